@@ -1,20 +1,23 @@
 """The methods, as plain functions `(oracle, rank, *, ..., rng=None) -> LowRank`, and their result."""
 
-from sublra.algorithms.bakshi_woodruff import bakshi_woodruff, bakshi_woodruff_recursive
-from sublra.algorithms.clarkson_woodruff import clarkson_woodruff
+import sys
+
+from sublra.algorithms.analyses.mds import mds
 from sublra.algorithms.driver import approximate
-from sublra.algorithms.error import estimate_error, exact_error
-from sublra.algorithms.indyk import indyk
-from sublra.algorithms.losses import schatten_error
+from sublra.algorithms.error.estimate import estimate_error
+from sublra.algorithms.error.exact import exact_error
+from sublra.algorithms.error.schatten import schatten_error
+from sublra.algorithms.io.archive import load
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.mds import mds
-from sublra.algorithms.nystrom import nystrom
-from sublra.algorithms.pivoted import pivoted
+from sublra.algorithms.methods.bakshi_woodruff.fit import bakshi_woodruff, bakshi_woodruff_recursive
+from sublra.algorithms.methods.clarkson_woodruff import clarkson_woodruff
+from sublra.algorithms.methods.indyk import indyk
+from sublra.algorithms.methods.nystrom import nystrom
+from sublra.algorithms.methods.pivoted.fit import pivoted
+from sublra.algorithms.methods.schatten import schatten
+from sublra.algorithms.methods.squared_euclidean.fit import squared_euclidean
+from sublra.algorithms.methods.svd import svd
 from sublra.algorithms.registry import METHODS
-from sublra.algorithms.schatten import schatten
-from sublra.algorithms.squared_euclidean import squared_euclidean
-from sublra.algorithms.storage import load
-from sublra.algorithms.svd import svd
 
 __all__ = [
     "METHODS",
@@ -35,3 +38,6 @@ __all__ = [
     "squared_euclidean",
     "svd",
 ]
+
+# Pickled maps of the first release name this module.
+sys.modules[f"{__name__}.mds"] = sys.modules[mds.__module__]

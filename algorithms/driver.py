@@ -4,24 +4,17 @@ import inspect
 from contextlib import nullcontext
 from typing import Any
 
-from sublra.algorithms.arguments import (
-    BudgetTooSmall,
-    Seed,
-    check_budget,
-    check_rank,
-    check_rng,
-    default_budget,
-    estimate_reads,
-)
-from sublra.algorithms.error import estimate_error
+from sublra.algorithms.arguments import Seed, check_budget, check_rank, check_rng
+from sublra.algorithms.budget import BudgetTooSmall, default_budget, estimate_reads
+from sublra.algorithms.error.estimate import estimate_error
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import sign
-from sublra.algorithms.pivoted import pivoted
+from sublra.algorithms.methods.pivoted.fit import pivoted
+from sublra.algorithms.methods.pivoted.tolerance import to_tolerance
 from sublra.algorithms.progress import progress_bar
 from sublra.algorithms.registry import Method, find_method
-from sublra.algorithms.tolerance import to_tolerance
 from sublra.oracle.base import Oracle
-from sublra.oracle.view import View
+from sublra.oracle.reader import View
 
 #: The estimate gives up its reads to a method that needs them, down to this many.
 _LEAST_ESTIMATE = 16

@@ -6,7 +6,7 @@ from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import sign
 from sublra.algorithms.registry import METHODS
 from sublra.oracle.base import Oracle
-from sublra.oracle.view import View
+from sublra.oracle.reader import View
 
 
 def extend(fit: LowRank, oracle: Oracle) -> LowRank:

@@ -10,7 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sublra.oracle.base import Array, Oracle, Positions, check_index, positions, require_memory
+from sublra.oracle.base import Oracle
+from sublra.oracle.indexing import Array, Positions, check_index, positions
+from sublra.oracle.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ class LowRank:
         A path that ends in `.zarr` gets a Zarr store, and one in `.csv` just the left factor. `labels`, one for
         each row, stand in for the fit's own.
         """
-        from sublra.algorithms.storage import save
+        from sublra.algorithms.io.archive import save
 
         save(self if labels is None else self._replace(labels=labels), path)
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from sublra.algorithms.arguments import check_budget, check_fraction, check_rank, check_rng
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.subspaces import triangular_factor
-from sublra.oracle.base import Array, Oracle, Positions, require_memory
-from sublra.oracle.view import View
+from sublra.algorithms.numerics.subspaces import triangular_factor
+from sublra.oracle.base import Oracle
+from sublra.oracle.indexing import Array, Positions
+from sublra.oracle.memory import require_memory
+from sublra.oracle.reader import View
 
 P = ParamSpec("P")
 

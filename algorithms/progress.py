@@ -5,7 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sublra.oracle.view import View
+from sublra.oracle.compute.progress import listening
+from sublra.oracle.reader import View
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.1
@@ -40,7 +41,7 @@ def progress_bar(view: View, expected: int | None) -> Iterator[None]:
                 due = time.monotonic() + _REFRESH_SECONDS
 
     try:
-        with view.listening(advance):
+        with listening(advance):
             yield
         bar.update(task, completed=view.queries, total=view.queries)
     finally:

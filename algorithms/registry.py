@@ -6,20 +6,20 @@ from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Literal
 
-from sublra.algorithms.bakshi_woodruff import (
+from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.methods.bakshi_woodruff.fit import (
     ALGORITHM_2_GAMMA,
     DEFAULT_GAMMA,
     bakshi_woodruff,
     bakshi_woodruff_recursive,
 )
-from sublra.algorithms.clarkson_woodruff import clarkson_woodruff
-from sublra.algorithms.indyk import indyk
-from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.nystrom import nystrom
-from sublra.algorithms.pivoted import pivoted
-from sublra.algorithms.schatten import schatten
-from sublra.algorithms.squared_euclidean import EXTRA_RANK, squared_euclidean
-from sublra.algorithms.svd import svd
+from sublra.algorithms.methods.clarkson_woodruff import clarkson_woodruff
+from sublra.algorithms.methods.indyk import indyk
+from sublra.algorithms.methods.nystrom import nystrom
+from sublra.algorithms.methods.pivoted.fit import pivoted
+from sublra.algorithms.methods.schatten import schatten
+from sublra.algorithms.methods.squared_euclidean.fit import EXTRA_RANK, squared_euclidean
+from sublra.algorithms.methods.svd import svd
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ except ImportError as error:
 from sublra.algorithms import approximate, mds
 from sublra.algorithms.arguments import Seed, check_rank
 from sublra.oracle import DistanceOracle, MatrixOracle, Oracle
-from sublra.oracle.base import Array
-from sublra.oracle.view import View
+from sublra.oracle.indexing import Array
+from sublra.oracle.reader import View
 
 __all__ = ["ClassicalMDS", "DistanceEmbedding"]
 

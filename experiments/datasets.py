@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 Folder: TypeAlias = str | PathLike[str] | None
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from sublra.algorithms.arguments import Seed, check_rng
 from sublra.experiments.claims.counts import check_count
-from sublra.experiments.claims.instance import Table
-from sublra.oracle.base import Array, Oracle
+from sublra.experiments.claims.instances.instance import Table
+from sublra.oracle.base import Oracle
+from sublra.oracle.indexing import Array
 
 __all__ = ["Majority", "hidden_entry", "majority", "majority_blocks", "majority_symmetric", "two_patterns"]
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from sublra.metrics import dense as kernels
 from sublra.metrics.base import Array, Facts, Metric
 from sublra.metrics.borrowed import Levenshtein, Scipy, spread
 from sublra.metrics.items import Objects
-from sublra.metrics.jit import COMPILING
+from sublra.metrics.kernels import dense as kernels
+from sublra.metrics.kernels.jit import COMPILING
+from sublra.metrics.kernels.tiles import SUMS_BYTES, Term
 from sublra.metrics.survey import Extent, Survey, dense
-from sublra.metrics.tiles import SUMS_BYTES, Term
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def _beyond_pole(pole: float, chunk: Any) -> Any:
 
 
 def _sparse_kernel(name: str, weights: Array | None) -> Metric | None:
-    from sublra.metrics.sparse import Kind, SparseMetric
+    from sublra.metrics.kernels.sparse import Kind, SparseMetric
 
     kinds = {"l1": Kind.L1, "l2": Kind.L2, "linf": Kind.LARGEST, "canberra": Kind.CANBERRA}
     kind = Kind.SQUARED if name in ("sqeuclidean", "cosine") else kinds.get(name)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sublra.metrics.items import is_sparse
-from sublra.metrics.jit import kernel
+from sublra.metrics.kernels.jit import kernel
 
 T = TypeVar("T")
 

@@ -7,23 +7,11 @@ from typing import Any, Literal, NoReturn, TypeVar
 
 import numpy as np
 
-from sublra.oracle import parallel
+from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.compute.threads import Scratch, available_threads, run_tasks
 from sublra.oracle.indexing import Array, Index, Positions, check_index, complement, compose, positions, spans
-from sublra.oracle.ledger import BudgetExceeded, Ledger
+from sublra.oracle.ledger import Ledger
 from sublra.oracle.memory import format_bytes, require_memory
-
-# With `View`, this is all that the algorithms may use of this layer.
-__all__ = [
-    "Array",
-    "BudgetExceeded",
-    "Index",
-    "Oracle",
-    "Positions",
-    "check_index",
-    "positions",
-    "require_memory",
-    "spans",
-]
 
 T = TypeVar("T")
 
@@ -69,7 +57,7 @@ class Oracle:
         self.symmetric = symmetric
         self._traits = traits
         self._ledger = Ledger() if ledger is None else ledger
-        self._threads = parallel.available_threads()
+        self._threads = available_threads()
 
     @property
     def queries(self) -> int:
@@ -148,7 +136,7 @@ class Oracle:
         self._ledger.charge(self._cost(rows, cols))
         if len(outer) and len(inner):
             source = self._transpose() if transposed else self
-            with parallel.serial_blas():
+            with serial_blas():
                 product = source._matmul(matrix.astype(np.float64, copy=False), outer, inner)
         else:
             product = np.zeros(shape)
@@ -203,7 +191,7 @@ class Oracle:
     def _complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
         """A[:, j] @ M, whose rows `known` are `values` and are not read."""
         product = np.empty((self.shape[0], M.shape[1]))
-        rest, scratch = complement(known, self.shape[0]), parallel.Scratch(M.shape[1])
+        rest, scratch = complement(known, self.shape[0]), Scratch(M.shape[1])
 
         def fill(span: slice, block: Array) -> None:
             product[rest[span]] = np.matmul(block, M, out=scratch.rows(len(block)))
@@ -216,12 +204,12 @@ class Oracle:
     def _map_rows(self, visit: Callable[..., T], *factors: Any) -> list[T]:
         """`visit(span, *chunks)` for consecutive spans of the factors' rows, run where those lie."""
         if any(hasattr(factor, "dask") for factor in factors):
-            from sublra.oracle.cluster import map_rows
+            from sublra.oracle.compute.dask_arrays import map_chunks
 
-            return map_rows(visit, *factors)
+            return map_chunks(visit, *factors)
         rank = max(1, factors[0].shape[1])
         tasks = spans(len(factors[0]), max(FACTOR_CHUNK_ENTRIES // rank, 32 * rank))
-        return parallel.run(lambda span: visit(span, *(factor[span] for factor in factors)), tasks, self._threads)
+        return run_tasks(lambda span: visit(span, *(factor[span] for factor in factors)), tasks, self._threads)
 
     def _transpose(self) -> "Oracle":
         """Hooks for the transpose."""

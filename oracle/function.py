@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sublra.oracle import parallel
 from sublra.oracle.base import Oracle, Traits, check_finite
+from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, positions
 
 
@@ -46,5 +46,5 @@ class FunctionOracle(Oracle):
                 f"block(i, j) returned {block.dtype} of shape {block.shape} for {len(i):,} rows and {len(j):,} "
                 f"columns. Return real numbers of shape {(len(i), len(j))}, as A[np.ix_(i, j)] would."
             )
-        parallel.advance(block.size)
+        advance(block.size)
         return check_finite(block.astype(np.float64), i, j, "block(i, j)")

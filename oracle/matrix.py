@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sublra.oracle import parallel
 from sublra.oracle.base import CHUNK_ENTRIES, Oracle, Traits, check_finite
+from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, as_key, positions, spans
-from sublra.oracle.view import Relay
+from sublra.oracle.reader import Relay
 
 
 class MatrixOracle(Relay):
@@ -83,19 +83,19 @@ class _Sparse(Oracle):
 
     def _block(self, i: Index, j: Index) -> Array:
         part = self._part(i, j)
-        parallel.advance(part.nnz)
+        advance(part.nnz)
         return part.toarray()
 
     def _cost(self, i: Index, j: Index) -> int:
         return int(self._part(i, j).nnz) if len(i) and len(j) else 0
 
     def _entries(self, i: Positions, j: Positions) -> Array:
-        parallel.advance(len(i))
+        advance(len(i))
         return np.asarray(self._layouts["rows"][(j, i) if self._flipped else (i, j)])
 
     def _sparse_rows(self, i: Index) -> Any:
         part = self._part(i, range(self.shape[1])).tocsr()
-        parallel.advance(part.nnz)
+        advance(part.nnz)
         return part
 
     def _matmul(self, M: Any, i: Index, j: Index) -> Array:
@@ -109,7 +109,7 @@ class _Sparse(Oracle):
             product = np.zeros((len(i), M.shape[1]))
             for span in spans(len(i), 16 * CHUNK_ENTRIES // max(1, M.shape[1])):
                 (_take(part, range(span.start, span.stop)) @ M).toarray(out=product[span])
-        parallel.advance(part.nnz)
+        advance(part.nnz)
         return product
 
     def _transpose(self) -> Oracle:
@@ -127,7 +127,7 @@ def _take(matrix: Any, rows: Index) -> Any:
 
 
 def _checked(values: Array, i: Index, j: Index) -> Array:
-    parallel.advance(values.size)
+    advance(values.size)
     return check_finite(values, i, j, "The matrix")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Index, Positions, as_key, complement, positions
 from sublra.oracle.memory import require_memory
-from sublra.oracle.view import Relay
+from sublra.oracle.reader import Relay
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("SUBLRA_DATA", ROOT.parent / "shared" / "data"))
 #: Files that releases wrote.
-SAVED = ROOT / "tests" / "core" / "saved"
+SAVED = ROOT / "tests" / "algorithms" / "io" / "saved"
 
 
 def data_file(name):

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sublra.files import arrays, frames, strings
-from sublra.files.array_items import refine
-from sublra.files.decoding import read_text
-from sublra.files.delimited import read_delimited
-from sublra.files.edges import edge_items
-from sublra.files.features import table_items
-from sublra.files.matrix_market import read_matrix_market
+from sublra.files.cells.decoding import read_text
+from sublra.files.cells.delimited import read_delimited
+from sublra.files.cells.table import Table
+from sublra.files.formats import arrays, frames, strings
+from sublra.files.formats.matrix_market import read_matrix_market
+from sublra.files.meaning.array_items import refine
+from sublra.files.meaning.edges import edge_items
+from sublra.files.meaning.features import table_items
 from sublra.files.model import Items, Reading
 from sublra.files.source import Source
-from sublra.files.table import Table
 
 TEXT_FORMATS = ("table", "words", "fasta")
 

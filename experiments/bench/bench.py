@@ -12,7 +12,7 @@ from sublra.experiments import datasets
 from sublra.experiments.bench.exact import Exact
 from sublra.experiments.bench.figure import Figure
 from sublra.oracle import DistanceOracle, Oracle
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh, svds
 
 from sublra.algorithms import LowRank
 from sublra.oracle import Oracle
-from sublra.oracle.base import Array
-from sublra.oracle.view import View
+from sublra.oracle.indexing import Array
+from sublra.oracle.reader import View
 
 
 class Exact:

@@ -13,7 +13,7 @@ from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
 from sublra.experiments.bench.measure import race
 from sublra.oracle import DistanceOracle
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 SCIPY_NAMES = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev", "canberra": "canberra"}
 #: The speed-up over `cdist` that each metric must reach, by the number of features.

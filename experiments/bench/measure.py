@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 from sublra.oracle import Oracle
-from sublra.oracle.view import View
+from sublra.oracle.reader import View
 
 T = TypeVar("T")
 

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info
 
 from sublra.experiments.bench.bench import Bench
 from sublra.experiments.bench.figure import HEADINGS
+from sublra.oracle.compute.threads import available_threads
 from sublra.oracle.memory import format_bytes, machine_memory
-from sublra.oracle.parallel import available_threads
 
 
 def conditions(bench: Bench) -> dict[str, str]:

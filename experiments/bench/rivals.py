@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sublra.algorithms import LowRank, approximate, estimate_error
-from sublra.algorithms.arguments import OVERSAMPLING
+from sublra.algorithms.budget import OVERSAMPLING
 from sublra.experiments import datasets
 from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.exact import Exact
 from sublra.experiments.bench.figure import Figure, speed_up
 from sublra.experiments.bench.measure import bare_reads, timed
 from sublra.oracle import DistanceOracle
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 #: Takes a seed, and returns the two factors. Bare reads return none.
 Contestant = Callable[[int], tuple[Any, Any] | None]

@@ -16,7 +16,7 @@ from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
 from sublra.experiments.bench.measure import in_fresh_process, processes, race
 from sublra.oracle import DistanceOracle
-from sublra.oracle.base import Array, spans
+from sublra.oracle.indexing import Array, spans
 
 FEATURES = 32
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import procrustes
 
 from sublra.algorithms import approximate, mds
-from sublra.algorithms.arguments import default_budget
+from sublra.algorithms.budget import default_budget
 from sublra.experiments import datasets
 from sublra.experiments.bench.accuracy import over_matrices
 from sublra.experiments.bench.bench import METRICS, RANK, Bench
@@ -17,7 +17,7 @@ from sublra.experiments.bench.exact import Exact
 from sublra.experiments.bench.figure import Figure, speed_up
 from sublra.experiments.bench.measure import race, timed
 from sublra.oracle import DistanceOracle
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 TOLERANCES = (0.1, 0.05, 0.02, 0.01, 0.005)
 PLAN_RANK = 10

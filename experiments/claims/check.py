@@ -9,13 +9,13 @@ import numpy as np
 from sublra.algorithms.arguments import Seed, check_fraction, check_rank, check_rng
 from sublra.experiments.claims.claim import Claim, Setting
 from sublra.experiments.claims.counts import check_count
-from sublra.experiments.claims.errors import judge_errors, sweep_errors
-from sublra.experiments.claims.families import Instances, choose_families
-from sublra.experiments.claims.plan import SMALLEST, make_plan
-from sublra.experiments.claims.reads import judge_reads
-from sublra.experiments.claims.trial import Algorithm, Runner, Trial
+from sublra.experiments.claims.evidence.errors import judge_errors, sweep_errors
+from sublra.experiments.claims.evidence.plan import SMALLEST, make_plan
+from sublra.experiments.claims.evidence.reads import judge_reads
+from sublra.experiments.claims.instances.families import Instances, choose_families
+from sublra.experiments.claims.trials.trial import Algorithm, Runner, Trial
 from sublra.experiments.claims.verdict import Verdict
-from sublra.oracle.parallel import serial_blas
+from sublra.oracle.compute.blas import serial_blas
 
 
 def check_claim(

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from sublra.algorithms.registry import METHODS
 from sublra.experiments import datasets
 from sublra.experiments.claims.claim import Claim, Setting
-from sublra.experiments.claims.families import Family
-from sublra.experiments.claims.instance import METRIC, Instance, Table
-from sublra.experiments.claims.matrices import SQUARED
-from sublra.experiments.claims.trial import Algorithm, Runner, Trial
-from sublra.oracle.base import Array
-from sublra.oracle.parallel import serial_blas
+from sublra.experiments.claims.instances.families import Family
+from sublra.experiments.claims.instances.instance import METRIC, Instance, Table
+from sublra.experiments.claims.instances.matrices import SQUARED
+from sublra.experiments.claims.trials.trial import Algorithm, Runner, Trial
+from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.indexing import Array
 from sublra.oracle.recorder import Recorder
 
 SIDE, RANK = 512, 5

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from sublra.experiments.claims.claim import Claim
-from sublra.experiments.claims.errors import Finding
-from sublra.experiments.claims.growth import CONFIDENCE
-from sublra.experiments.claims.plan import QUANTITY, position
-from sublra.experiments.claims.reads import Growth
-from sublra.experiments.claims.trial import Trial
+from sublra.experiments.claims.evidence.errors import Finding
+from sublra.experiments.claims.evidence.growth import CONFIDENCE
+from sublra.experiments.claims.evidence.plan import QUANTITY, position
+from sublra.experiments.claims.evidence.reads import Growth
+from sublra.experiments.claims.trials.trial import Trial
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,10 +23,10 @@ from sublra.experiments.papers.study import (
     timed,
 )
 from sublra.experiments.report.drawing import label, legend, method_style, panels
-from sublra.oracle.base import Array, spans
-from sublra.oracle.distance import DistanceOracle
+from sublra.oracle.indexing import Array, spans
 from sublra.oracle.matrix import MatrixOracle
 from sublra.oracle.memory import require_memory
+from sublra.oracle.points.oracle import DistanceOracle
 
 METRICS = {"l2": "ℓ2", "l1": "ℓ1", "linf": "ℓ∞", "canberra": "Canberra"}
 RANKS = (5, 10, 20, 30, 40)

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.sparse.linalg import svds
 from scipy.spatial.distance import cdist
 
-from sublra.algorithms.countsketch import count_sketch
-from sublra.algorithms.schatten import schatten
+from sublra.algorithms.methods.schatten import schatten
+from sublra.algorithms.steps.countsketch import count_sketch
 from sublra.experiments import datasets, hard
 from sublra.experiments.papers.nuclear import Scorer, frobenius_solution, synthetic
 from sublra.experiments.papers.study import Row, Section, Setup, Study, Task, figures
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 from sublra.oracle.matrix import MatrixOracle
 
 Measurements: TypeAlias = dict[str, float]

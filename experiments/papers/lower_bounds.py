@@ -12,11 +12,12 @@ from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.registry import METHODS
 from sublra.experiments import hard
 from sublra.experiments.claims.claim import Claim, Setting
-from sublra.experiments.claims.families import choose_families
-from sublra.experiments.claims.trial import Runner
+from sublra.experiments.claims.instances.families import choose_families
+from sublra.experiments.claims.trials.trial import Runner
 from sublra.experiments.papers.study import Row, Section, Setup, Study, Task, figures
 from sublra.experiments.report.drawing import label, legend, method_style, panels
-from sublra.oracle.base import Array, Oracle
+from sublra.oracle.base import Oracle
+from sublra.oracle.indexing import Array
 
 #: Each distribution, and the sizes at which it is drawn: (n, r), or (n, k, r).
 DISTRIBUTIONS: dict[str, tuple[Callable[..., hard.Majority], list[tuple[int, ...]]]] = {

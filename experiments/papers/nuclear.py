@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sublra.algorithms.countsketch import count_sketch
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.schatten import schatten
+from sublra.algorithms.methods.schatten import schatten
+from sublra.algorithms.steps.countsketch import count_sketch
 from sublra.experiments.papers.study import Row, Section, Setup, Study, Task, figures, fingerprint, published, timed
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 from sublra.oracle.matrix import MatrixOracle
 
 RANKS = (5, 10, 20)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sublra.experiments.claims.plan import QUANTITY, position
+from sublra.experiments.claims.evidence.plan import QUANTITY, position
 from sublra.experiments.claims.verdict import WORDS, Verdict
 from sublra.experiments.report.drawing import BAD, GOOD, PLAIN, label, legend, method_style, panels, shorten
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 #: Errors are drawn within these multiples of what is allowed.
 _LOWEST, _HIGHEST = 1e-4, 1e4

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sublra.algorithms.csv_output import spreadsheet_text
-from sublra.algorithms.storage import replacing
+from sublra.algorithms.io.atomic import replacing
+from sublra.algorithms.io.csv import spreadsheet_text
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 72rem; margin: 2rem auto;

@@ -10,7 +10,7 @@ from sublra.experiments.claims.survey import Entrant
 from sublra.experiments.claims.verdict import WORDS, Verdict, combine
 from sublra.experiments.report import claim_plots
 from sublra.experiments.report.page import Page, write_table
-from sublra.oracle.base import Array
+from sublra.oracle.indexing import Array
 
 NO_CLAIM = "no claim"
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from impostors import zeros
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 from scipy.spatial.distance import cdist
 
+from impostors import zeros
 from sublra.algorithms import METHODS
 from sublra.experiments import Claim, hard, run_trial
-from sublra.experiments.claims.families import BUILT_IN
+from sublra.experiments.claims.instances.families import BUILT_IN
 from sublra.experiments.papers.lower_bounds import majority_curve
 from support import optimum, relative_error
 

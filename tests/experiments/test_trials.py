@@ -5,15 +5,15 @@ import pickle
 
 import numpy as np
 import pytest
-from impostors import CLAIM, zeros
 from scipy import stats
 
+from impostors import CLAIM, zeros
 from sublra import LowRank, Oracle
 from sublra.algorithms import METHODS, indyk
 from sublra.experiments import Claim, run_trial
-from sublra.experiments.claims.families import BUILT_IN
+from sublra.experiments.claims.evidence.growth import CONFIDENCE, fit_slope
 from sublra.experiments.claims.formula import Formula
-from sublra.experiments.claims.growth import CONFIDENCE, fit_slope
+from sublra.experiments.claims.instances.families import BUILT_IN
 
 SETTING = {"m": 230, "n": 230, "k": 3, "eps": 0.2, "seed": 5}
 FAMILIES = [(kind, family.name) for kind, families in BUILT_IN.items() for family in families]

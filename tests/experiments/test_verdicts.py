@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from impostors import BOUND, CASES, CLAIM, faulty, zeros
 
+from impostors import BOUND, CASES, CLAIM, faulty, zeros
 from sublra import DistanceOracle, FunctionOracle, LowRank, MatrixOracle
 from sublra.algorithms import indyk
 from sublra.experiments import Claim, check_claim, run_trial

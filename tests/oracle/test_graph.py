@@ -8,10 +8,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import sublra
-from sublra.oracle import graph as graph_module
-from sublra.oracle import parallel
-from sublra.oracle.graph import GraphOracle
-from sublra.oracle.view import View
+from sublra import GraphOracle
+from sublra.oracle.compute.progress import listening
+from sublra.oracle.reader import View
 from support import data_file, optimum
 
 
@@ -31,7 +30,8 @@ def searched(monkeypatch):
         return dijkstra(matrix, indices=indices)
 
     monkeypatch.setattr(csgraph, "dijkstra", spy)
-    monkeypatch.setattr(graph_module, "CHUNK_ENTRIES", 200)
+    for module in ("oracle", "searches"):
+        monkeypatch.setattr(f"sublra.oracle.graph.{module}.CHUNK_ENTRIES", 200)
     return sources
 
 
@@ -74,7 +74,7 @@ READS = {
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_read_searches_its_shorter_side_once_without_any_cache(read, directed, searched):
     oracle, progress = GraphOracle(ring_with_chords(100), directed=directed, cache_bytes=0), []
-    with parallel.listening(progress.append):
+    with listening(progress.append):
         READS[read](View(oracle))
     assert sorted(searched) == [5, 9, 31, 70]
     assert sum(progress) == oracle.queries

@@ -1,0 +1,1 @@
+"""Maps and statistics from a fit."""

@@ -1,0 +1,1 @@
+"""Bakshi and Woodruff's Algorithm 2, and its recursion."""

@@ -1,0 +1,144 @@
+"""Li and Woodruff, "Input-Sparsity Low Rank Approximation in Schatten Norm" (2020)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sublra.algorithms.arguments import Seed
+from sublra.algorithms.budget import require_budget
+from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.method import balanced, method
+from sublra.algorithms.numerics.losses import Loss, check_power, growth, loss_function
+from sublra.algorithms.numerics.sampling import Sample, sample
+from sublra.algorithms.numerics.subspaces import orthonormal, pseudo_inverse, top_right_vectors
+from sublra.algorithms.steps.countsketch import count_sketch, sketched_product
+from sublra.algorithms.steps.ridge import nested_halves, read_rows, recursive_landmarks, row_scores
+from sublra.oracle.indexing import Array, Index, Positions
+from sublra.oracle.memory import require_memory
+from sublra.oracle.reader import View
+
+#: R is dropped if it shrinks a direction of Z below this, as a collision of two heavy coordinates does.
+_LEAST_EMBEDDING = 0.5
+
+
+class Sizes(NamedTuple):
+    order: int  # K, of the ridge scores
+    landmarks: int  # rows at each level of their recursion
+    rows: int  # s, of S
+    embedding: int  # columns of T
+    buckets: int  # t, of R
+
+
+@method
+def schatten(
+    oracle: View,
+    rank: int,
+    *,
+    p: float = 1,
+    loss: Loss | None = None,
+    threshold: float = 1.0,
+    simplified: bool = False,
+    eps: float | None = None,
+    budget: int | None = None,
+    rng: Seed = None,
+) -> LowRank:
+    """Algorithm 1 of Li and Woodruff: ‖A − fit‖_p ≤ (1 + ε)·‖A − A_k‖_p for any matrix, in about three passes.
+
+    The last step is Y = AR·(ZᵀR)⁺, which solves the sketched regression; line 11 as printed does not.
+
+    Parameters
+    ----------
+    p : the Schatten norm, from 1 (nuclear) to `inf`. Like `loss`, it acts through the sizes alone.
+    loss : minimize Σφ(σ_i) instead, for "huber", "tukey" (of power `p`), "l1-l2" or an increasing function φ.
+    threshold : τ of the Huber and Tukey losses.
+    simplified : run the paper's experiments' variant: S is a CountSketch of k² rows, and T = R = I.
+    eps : size the sketches as the theorems do. Without it, S has at least 20·k rows.
+    budget : refused if it is below the passes.
+    """
+    rng = np.random.default_rng(rng)
+    p = check_power(p)
+    alpha = None if loss is None else growth(loss_function(loss, threshold, p), threshold)
+    if simplified and eps is not None:
+        raise ValueError(f"simplified=True has fixed sizes, and no theorem for eps={eps}. Leave one of them out.")
+    tall = oracle if oracle.shape[0] >= oracle.shape[1] else oracle.T
+    if simplified:
+        left, right = _simplified(tall, rank, budget, rng)
+    else:
+        left, right = _algorithm_1(tall, rank, sketch_sizes(tall.shape, rank, p, alpha, eps), budget, rng)
+    return balanced(left, right) if tall is oracle else balanced(right, left)
+
+
+def _algorithm_1(
+    oracle: View, rank: int, sizes: Sizes, budget: int | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    m, n = oracle.shape
+    halves = nested_halves(m, sizes.landmarks, rng) if sizes.rows < m else []
+    require_budget(rank, _most_reads(oracle, halves, sizes), budget)
+    width = min(n, 2 * sizes.rows * oracle.cost() / m)  # The columns that rows of a sparse matrix may touch.
+    require_memory(24 * sizes.rows * width, f"A sample of {sizes.rows:,} rows", "Raise eps, or lower p or rank.")
+
+    oracle.phase("ridge scores")
+    rows = ridge_sample(oracle, halves, sizes, rng) if halves else Sample.plain(range(m))  # S, line 6
+
+    oracle.phase("sampled rows")
+    sampled, used = read_rows(oracle, rows)
+    embedded = sampled @ count_sketch(len(used), sizes.embedding, rng) if sizes.embedding < len(used) else sampled
+    top = top_right_vectors(embedded.T, rank)  # W, lines 7 and 8
+    span = orthonormal(sampled.T @ top)
+    basis = np.zeros((n, span.shape[1]))
+    basis[used] = span  # Z, line 9
+
+    oracle.phase("regression")
+    sketch = count_sketch(n, sizes.buckets, rng)  # R, line 10
+    design = (sketch.T @ basis).T
+    if sizes.buckets >= n or np.linalg.svd(design, compute_uv=False).min(initial=1) < _LEAST_EMBEDDING:
+        return oracle.matmul(basis), basis
+    return sketched_product(oracle, sketch, pseudo_inverse(design)), basis  # line 11
+
+
+def _simplified(oracle: View, rank: int, budget: int | None, rng: np.random.Generator) -> tuple[Array, Array]:
+    require_budget(rank, 2 * oracle.cost(), budget)
+    oracle.phase("row sketch")
+    basis = top_right_vectors(oracle.rmatmul(count_sketch(oracle.shape[0], rank**2, rng)).T, rank)
+    oracle.phase("regression")
+    return oracle.matmul(basis), basis
+
+
+def ridge_sample(oracle: View, halves: list[Positions], sizes: Sizes, rng: np.random.Generator) -> Sample:
+    """Lemma 2.3: rescaled rows with (SA)ᵀSA within (1 ± ε)·AᵀA ± η₁·‖A − A_k‖²·I."""
+
+    def scores(rows: Index, landmarks: Sample) -> Array:
+        return row_scores(oracle, rows, landmarks, sizes.order, rng)
+
+    landmarks = recursive_landmarks(scores, halves, sizes.landmarks, rng)
+    return sample(scores(range(oracle.shape[0]), landmarks), sizes.rows, rng)
+
+
+def sketch_sizes(shape: tuple[int, int], rank: int, p: float, alpha: float | None, eps: float | None) -> Sizes:
+    """Lines 1 to 5, for m ≥ n. A general loss, of growth `alpha`, has no sketch R.
+
+    η₁ has the constant 16, or 16^(2/p) above p = 2, and all else the constant 1. Without `eps` the sizes are
+    those of ε = 1. They never fall below K = 2k, s = 10K and t = 4k² + 100k.
+    """
+    m, n = shape
+    eps = 1.0 if eps is None else max(eps, 1e-9)
+    if alpha is not None:
+        eta_1, eta_2 = 16 * (eps**2 / rank) ** (1 / alpha), rank / n
+    elif p < 2:
+        eta_1, eta_2 = 16 * (eps**2 / rank) ** (2 / p), eps**2 / rank ** (2 / p - 1)
+    else:
+        eta_2 = eps**2 / n ** (1 - 2 / p)
+        eta_1 = eps ** (1 + 2 / p) * (16 / rank) ** (2 / p) / n ** (1 - 2 / p)
+    order = min(max(rank + math.ceil(eps / eta_1), 2 * rank), n)
+    rows = min(max(math.ceil(order * math.log(order) / eps**2), 10 * order, 60), m)
+    buckets = max(math.ceil(rank / eta_2), 4 * rank**2 + 100 * rank)
+    return Sizes(order, min(rows, max(4 * order, 60)), rows, math.ceil(8 * rows / eps**2), buckets)
+
+
+def _most_reads(oracle: View, halves: list[Positions], sizes: Sizes) -> int:
+    """A pass over each half but the smallest, the landmarks drawn from each, two whole passes, and S."""
+    n, whole = oracle.shape[1], oracle.cost()
+    costs = [oracle.cost(half) for half in halves]
+    recursion = sum(costs[1:]) + sum(min(cost, sizes.landmarks * n) for cost in costs) + whole * bool(halves)
+    return recursion + min(whole, sizes.rows * n) + whole

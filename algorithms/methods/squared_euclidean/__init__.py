@@ -1,0 +1,1 @@
+"""Relative error for squared Euclidean distances, through their Gram matrix."""

@@ -1,0 +1,83 @@
+"""The optimum, A_k, by streaming the matrix through a restarted block Lanczos iteration."""
+
+import math
+
+import numpy as np
+
+from sublra.algorithms.arguments import Seed
+from sublra.algorithms.budget import require_budget
+from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.method import balanced, method
+from sublra.algorithms.numerics.subspaces import householder_factor, orthonormal
+from sublra.oracle.indexing import Array
+from sublra.oracle.memory import require_memory
+from sublra.oracle.reader import View
+
+#: Every residual ‖Aᵀu − σv‖ ends below this share of σ_k, or at the rounding of the entries.
+TOLERANCE = 1e-8
+LEAST_PASSES, MOST_PASSES = 4, 1000
+#: A block has this many vectors beyond k.
+_OVERSAMPLING = 10
+#: The basis grows to this many blocks, and then restarts from the best half.
+_BLOCKS = 6
+
+
+@method
+def svd(oracle: View, rank: int, *, eps: float | None = None, budget: int | None = None, rng: Seed = None) -> LowRank:
+    """The best rank-k fit to within 1e-8, in O((m + n)·k) memory. Each pass reads the whole matrix.
+
+    scipy's `svds` multiplies by one vector at a time, which here would cost a pass each.
+
+    Parameters
+    ----------
+    eps : changes nothing, since the optimum meets every ε.
+    budget : refused if it is below four passes, or one for a matrix that is narrow enough to hold. If it runs
+        out before the iteration has converged, the fit says so in its `notes`.
+    """
+    rng = np.random.default_rng(rng)
+    block, cost = rank + _OVERSAMPLING, oracle.cost()
+    oracle.phase("passes")
+    if min(oracle.shape) <= _BLOCKS * block:
+        require_budget(rank, cost, budget)
+        matrix = oracle.block(None, None)
+        u, s, vt = np.linalg.svd(matrix, full_matrices=False)
+        return balanced(u[:, :rank] * s[:rank], vt[:rank].T)
+
+    require_budget(rank, LEAST_PASSES * cost, budget)
+    require_memory(16 * _BLOCKS * block * sum(oracle.shape), f"The Lanczos basis at rank={rank:,}", "Lower rank.")
+    passes = MOST_PASSES if budget is None or cost == 0 else min(budget // cost, MOST_PASSES)
+    basis = orthonormal(rng.standard_normal((oracle.shape[1], block)))
+    image = oracle.matmul(basis)
+    for _ in range(passes // 2):
+        _, values, rotation = np.linalg.svd(householder_factor(image))
+        if values[0] == 0:
+            return balanced(image[:, :0], basis[:, :0])
+        best = rotation[:block].T
+        left, right = image @ best, basis @ best
+        units = left / np.maximum(values[:block], 1e-14 * values[0])
+        pulled = oracle.rmatmul(units)
+        residual = (pulled - right * values[:block]) / values[0]
+        fresh, miss = _new_directions(residual, basis, values / values[0], rank)
+        if miss <= TOLERANCE:
+            return balanced(left[:, :rank], right[:, :rank])
+        if oracle.queries + 2 * cost > passes * cost:
+            break
+        if basis.shape[1] + block > _BLOCKS * block:
+            restart = rotation[: _BLOCKS // 2 * block].T
+            basis, image = basis @ restart, image @ restart
+        basis, image = np.hstack([basis, fresh]), np.hstack([image, oracle.matmul(fresh)])
+    note = f"This is not yet the optimum: after {oracle.queries // cost} passes the residual is {miss:.1e} of σ_k."
+    return balanced(units[:, :rank], pulled[:, :rank])._replace(notes=(note,))
+
+
+def _new_directions(residual: Array, basis: Array, values: Array, rank: int) -> tuple[Array, float]:
+    """An orthonormal block that extends `basis` by the residuals, and the worst of the first k in units of σ_k."""
+    inside = basis.T @ residual
+    outside = residual - basis @ inside
+    # Exact arithmetic leaves nothing inside the basis. What is there measures rounding, a float32 metric's too.
+    noise = np.maximum(2 * math.sqrt(len(basis) / len(inside)) * np.linalg.norm(inside, axis=0), 1e-14)
+    lengths = np.linalg.norm(outside, axis=0)
+    real = lengths > noise
+    miss = lengths[:rank][real[:rank]].max(initial=0) / max(values[rank - 1], 1e-14)
+    fresh = orthonormal(outside[:, real] / lengths[real])
+    return orthonormal(fresh - basis @ (basis.T @ fresh)), float(miss)

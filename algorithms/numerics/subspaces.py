@@ -1,0 +1,88 @@
+"""Bases of tall matrices. A Gram matrix does the work where it keeps enough digits, and LAPACK's QR elsewhere."""
+
+import numpy as np
+from scipy import linalg
+
+from sublra.oracle.indexing import Array
+
+#: Singular values below this share of the largest are rounding.
+NEGLIGIBLE = 1e-14
+#: A Gram matrix is trusted down to eigenvalues of this share of its largest.
+_GRAM_RANGE = 1e-11
+#: Cholesky QR loses as many digits as the ratio of its Gram matrix's extreme eigenvalues has.
+_CHOLESKY_RANGE = 1e-4
+
+
+def triangular_factor(tall: Array) -> Array:
+    """R of a QR factorization."""
+    factor = _cholesky_factor(tall)
+    return householder_factor(tall) if factor is None else factor
+
+
+def householder_factor(tall: Array) -> Array:
+    """R of a QR factorization, to full precision."""
+    return np.asarray(np.linalg.qr(tall, mode="r"))
+
+
+def orthonormal(tall: Array) -> Array:
+    """An orthonormal basis of the columns' span. It has no column at all for a zero matrix."""
+    factor = _cholesky_factor(tall)
+    if factor is not None:
+        return tall @ np.linalg.inv(factor)
+    q, r = np.linalg.qr(tall)
+    u, s, _ = np.linalg.svd(r, full_matrices=False)
+    return q @ u[:, s > NEGLIGIBLE * s.max(initial=0)]
+
+
+def top_right_vectors(matrix: Array, rank: int) -> Array:
+    """An orthonormal basis, n × k, of the top k right singular vectors, less those of negligible singular values."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _top_short_vectors(matrix.T, rank)
+    return orthonormal((_top_short_vectors(matrix, rank).T @ matrix).T)
+
+
+def near_top_right_vectors(matrix: Array, rank: int, rng: np.random.Generator) -> Array:
+    """`top_right_vectors` of a large matrix, nearly, by one round of subspace iteration in O(m·n·k) time."""
+    width = 2 * rank + 10
+    if min(matrix.shape) <= 4 * width:
+        return top_right_vectors(matrix, rank)
+    span = orthonormal(matrix @ rng.standard_normal((matrix.shape[1], width)))
+    span = orthonormal(matrix @ orthonormal(matrix.T @ span))
+    return top_right_vectors(span.T @ matrix, rank)
+
+
+def _top_short_vectors(matrix: Array, rank: int) -> Array:
+    """The top k left singular vectors of a wide matrix, less those of negligible singular values."""
+    size = len(matrix)
+    gram = _gram(matrix.T)
+    if gram is not None:
+        values, vectors = linalg.eigh(gram, subset_by_index=(max(0, size - rank), size - 1), check_finite=False)
+        # LAPACK's subset driver can return too few pairs where eigenvalues coincide.
+        if len(values) == min(rank, size) and values[0] > _GRAM_RANGE * values[-1]:
+            return vectors[:, ::-1]
+    u, s, _ = np.linalg.svd(householder_factor(matrix.T).T, full_matrices=False)
+    return u[:, :rank][:, s[:rank] > NEGLIGIBLE * s.max(initial=0)]
+
+
+def pseudo_inverse(matrix: Array) -> Array:
+    return np.asarray(np.linalg.pinv(matrix, rtol=1e-12))
+
+
+def _gram(tall: Array) -> Array | None:
+    """tallᵀ·tall, unless it is empty or the squares leave float64's range."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = tall.T @ tall
+    return gram if 1e-250 < gram.diagonal().max(initial=0) < 1e300 else None
+
+
+def _cholesky_factor(tall: Array) -> Array | None:
+    """R from the Gram matrix, if the columns are far from dependent once their lengths are equalized."""
+    gram = _gram(tall)
+    if gram is None:
+        return None
+    lengths = np.sqrt(gram.diagonal())
+    if lengths.min() <= NEGLIGIBLE * lengths.max():
+        return None
+    cosines = gram / lengths / lengths[:, None]
+    values = np.linalg.eigvalsh(cosines)
+    return np.linalg.cholesky(cosines).T * lengths if values[0] > _CHOLESKY_RANGE * values[-1] else None

@@ -1,0 +1,130 @@
+"""CSV, TSV and their kin. The first rows settle the dialect, and an irregular file is read row by row."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from sublra.files.cells.decoding import lines
+from sublra.files.cells.grid import HEAD, Record, build_table, usual_width
+from sublra.files.cells.numerals import is_number
+from sublra.files.cells.regular import read_regular
+from sublra.files.cells.table import Table
+from sublra.files.model import Reading, quote
+from sublra.oracle.memory import require_memory
+
+#: In order of preference. A space stands for any run of spaces and tabs.
+_SEPARATORS = "\t;|, "
+_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+#: No line holds this, so it splits nothing.
+_ONE_COLUMN = "\0"
+_BYTES_PER_CELL = 24
+_SNIFF_CHARACTERS = 1 << 18
+
+
+def read_delimited(text: str, reading: Reading) -> Table:
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
+    declared = re.match(r'"?sep=(.)"?.?\n', text)
+    skip = max(reading.skip, 1 if declared else 0)
+    if reading.sep is not None:
+        sep = _NAMES.get(reading.sep, reading.sep)
+        if len(sep) != 1 or sep in '"\r\n':
+            raise ValueError(f"--sep {reading.sep!r} is not a separator. Pass one character, 'tab' or 'space'.")
+    else:
+        sep = declared[1] if declared else _sniff(text, skip, reading)
+    cells = text.count("\n") + (len(text) // 8 if sep == " " else text.count(sep))
+    require_memory(_BYTES_PER_CELL * cells, f"About {cells:,} cells", "Save them as .npy, which is memory-mapped.")
+
+    def read_rows(most: int | None) -> Table:
+        table = build_table(islice(_records(lines(text, skip), sep), most), reading, "line")
+        if sep == ";":  # The mark of places where 1.234 is over a thousand.
+            table.usual_decimal = None
+        return table
+
+    table = None
+    if text.count("\n") > skip + 2 * HEAD:
+        with suppress(ValueError):  # The reading row by row finds the fault again, and has the whole file to judge by.
+            table = read_regular(text, sep, read_rows(skip + 2 * HEAD), reading)
+    table = table or read_rows(None)
+    if sep == "," and reading.sep is None and reading.decimal is None:
+        _refuse_split_decimals(table)
+    return table
+
+
+def _records(source: Iterable[str], sep: str) -> Iterator[Record]:
+    """A quote that is never closed would swallow rows, so it is an error."""
+    ended = False
+
+    def tidied() -> Iterator[str]:
+        nonlocal ended
+        for line in source:
+            if line.startswith(("# ", "% ")):
+                line = line.replace('"', "")
+            yield line.strip().replace("\t", " ") + "\n" if sep == " " else line
+        ended = True
+
+    reader = csv.reader(tidied(), delimiter=sep, skipinitialspace=True)
+    line = 1
+    for row in reader:
+        if ended or (reader.line_num > line and _swallows_rows(row, sep)):
+            raise ValueError(f"line {line} opens a quotation mark that it does not close. Close it or remove it.")
+        yield line, row
+        line = reader.line_num + 1
+
+
+def _swallows_rows(row: list[str], sep: str) -> bool:
+    """Whether a cell of several lines is really rows, caught between two stray quotation marks."""
+    whole = [part.split(sep) for cell in row for part in cell.split("\n")[1:-1]]
+    rows = [cells for cells in whole if len(cells) == len(row) > 1 and any(map(is_number, cells))]
+    return len(rows) > len(whole) / 2
+
+
+def _sniff(text: str, skip: int, reading: Reading) -> str:
+    """The separator that leaves the most digits in cells that are numbers, in rows of one length."""
+    head, size = [], 0
+    for line in islice((line for line in lines(text, skip) if line.strip() and line[:2] not in ("# ", "% ")), HEAD):
+        head.append(line)
+        if (size := size + len(line)) > _SNIFF_CHARACTERS and len(head) > 10:
+            break
+
+    def score(sep: str) -> tuple[int, bool, int]:
+        rows = {}
+        with suppress(ValueError):  # The sample may end inside a quoted cell.
+            for line, row in _records(head, sep):
+                rows[line] = [cell.strip() for cell in row] or [""]
+        width = usual_width(rows.values())
+        body = [row for line, row in rows.items() if len(row) == width and line > len(head) // 3]  # Below any title.
+        if sep == _ONE_COLUMN:  # A row such as 1,5 or 100 200 is two cells unless the user says otherwise.
+            body = [row for row in body if not re.search(r"\s" if reading.decimal == "," else r"[\s,]", row[0])]
+        elif width < 2 or (sep == " " and _has_other_separators(body)):
+            return -1, False, 0
+        digits = sum(sum(map(str.isdigit, cell)) for row in body for cell in row if is_number(cell))
+        return digits, sep not in (" ", _ONE_COLUMN), len(body) if sep != _ONE_COLUMN else 0
+
+    candidates = [sep for sep in _SEPARATORS if any(sep in line for line in head)]
+    if reading.holds == "strings" and not reading.columns:
+        candidates = [sep for sep in candidates if sep != " "]
+    scores = {sep: score(sep) for sep in (*candidates, _ONE_COLUMN)}
+    if reading.decimal == "," and scores[_ONE_COLUMN][0] >= scores.get(",", (0,))[0] > 0:
+        del scores[","]
+    return max(scores, key=scores.__getitem__)
+
+
+def _has_other_separators(rows: list[list[str]]) -> bool:
+    return 2 * sum(any(re.search("[,;|]", cell) and not is_number(cell) for cell in row) for row in rows) > len(rows)
+
+
+def _refuse_split_decimals(table: Table) -> None:
+    """One column with decimal commas looks like two of integers, but for a lone name above it or a cell like 05."""
+    if table.names is None and len(table.columns) == 2:
+        whole, fraction = table.columns
+        if np.strings.isdigit(np.strings.lstrip(whole, "-")).all() and np.strings.isdigit(fraction).all():
+            padded = np.strings.startswith(fraction, "0") & (np.strings.str_len(fraction) > 1)
+            if padded.any() or any(note.startswith("skipped") and "'#" not in note for note in table.notes):
+                raise ValueError(
+                    f"{quote(f'{whole[0]},{fraction[0]}')} on line {table.lines[0]} could be one number or two. "
+                    "Pass --decimal ',' for one, or --sep ',' for two."
+                )

@@ -1,0 +1,1 @@
+"""Which trials to run, and what they show of the reads and of the error."""

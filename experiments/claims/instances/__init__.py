@@ -1,0 +1,1 @@
+"""The matrices on which a claim is tried."""

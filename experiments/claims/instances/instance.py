@@ -1,0 +1,122 @@
+"""Matrices whose optimum, and whose error under any fit, are known exactly at any size."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sublra.oracle.base import Oracle, Traits
+from sublra.oracle.indexing import Array, Index, Positions, as_key
+
+METRIC = Traits(triangle=True, symmetry="known", unit="entry")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The matrix that holds row i of `values` `row_counts[i]` times, and likewise its columns.
+
+    Repeated points keep a metric a metric. They also leave the singular values those of the small matrix
+    √row_counts · values · √col_counts, so that a million points are scored as exactly as a hundred.
+    """
+
+    values: Array
+    row_counts: Positions
+    col_counts: Positions
+    symmetric: bool = False
+    traits: Traits = METRIC
+
+    @classmethod
+    def spread(
+        cls,
+        values: Array,
+        shape: tuple[int, int],
+        singles: tuple[int, int] = (0, 0),
+        *,
+        symmetric: bool = False,
+        traits: Traits = METRIC,
+    ) -> "Table":
+        """`values` grown to `shape` by even repeats. The first `singles` rows and columns stay alone of their kind."""
+        rows, cols = map(_counts, values.shape, shape, singles)
+        return cls(values, rows, cols, symmetric, traits)
+
+    @property
+    def T(self) -> "Table":
+        return replace(self, values=self.values.T, row_counts=self.col_counts, col_counts=self.row_counts)
+
+    @cached_property
+    def weighted(self) -> Array:
+        return np.sqrt(self.row_counts)[:, None] * self.values * np.sqrt(self.col_counts)
+
+    @cached_property
+    def singular_values(self) -> Array:
+        return np.linalg.svdvals(self.weighted).astype(np.float64, copy=False)
+
+    def instance(self, rng: np.random.Generator | None = None) -> "Instance":
+        """The matrix itself, with its points shuffled if `rng` is given."""
+        rows, cols = (np.repeat(np.arange(len(counts)), counts) for counts in (self.row_counts, self.col_counts))
+        if rng is not None:
+            rows = rng.permutation(rows)
+            cols = rows if self.symmetric else rng.permutation(cols)
+        return Instance(TableOracle(self, rows, cols), self, rows, cols)
+
+
+class TableOracle(Oracle):
+    """The matrix table.values[rows][:, cols]."""
+
+    def __init__(self, table: Table, rows: Positions, cols: Positions) -> None:
+        traits = replace(table.traits, zero_diagonal=table.symmetric, same_items=table.symmetric)
+        super().__init__((len(rows), len(cols)), table.symmetric, traits)
+        self._values, self._rows, self._cols = table.values, rows, cols
+
+    def _block(self, i: Index, j: Index) -> Array:
+        rows, cols = self._rows[as_key(i)], self._cols[as_key(j)]
+        height, width = self._values.shape
+        if len(rows) * width < height * len(cols):
+            return self._values[rows].take(cols, axis=1)
+        return self._values[:, cols].take(rows, axis=0)
+
+    def _entries(self, i: Positions, j: Positions) -> Array:
+        return self._values[self._rows[i], self._cols[j]]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """An oracle, and the rows and columns of the table that it equals. Without a table it cannot be scored."""
+
+    oracle: Oracle
+    table: Table | None = None
+    rows: Positions | None = None
+    cols: Positions | None = None
+
+    @classmethod
+    def stored(cls, oracle: Oracle) -> "Instance":
+        """Any oracle, read whole."""
+        m, n = oracle.shape
+        return cls(oracle, Table.spread(oracle.block(None, None), (m, n)), np.arange(m), np.arange(n))
+
+    def residual(self, left: Array, right: Array) -> Array:
+        """A small matrix with the singular values of A − left·rightᵀ."""
+        assert self.table is not None
+        assert self.rows is not None
+        assert self.cols is not None
+        height, width = self.table.values.shape
+        difference = _fold(left, self.rows, self.table.row_counts) @ _fold(right, self.cols, self.table.col_counts).T
+        difference[:height, :width] -= self.table.weighted
+        return difference
+
+
+def _fold(factor: Array, kinds: Positions, counts: Positions) -> Array:
+    """The factor in an orthonormal basis: the indicators of each kind of point, then what those leave of it."""
+    means = np.empty((len(counts), factor.shape[1]))
+    for column in range(factor.shape[1]):
+        means[:, column] = np.bincount(kinds, factor[:, column], len(counts)) / counts
+    return np.vstack([np.sqrt(counts)[:, None] * means, np.linalg.qr(factor - means[kinds], mode="r")])
+
+
+def _counts(kinds: int, total: int, singles: int) -> Positions:
+    counts = np.ones(kinds, dtype=np.intp)
+    if total > kinds:
+        each, rest = divmod(total - kinds, kinds - singles)
+        counts[singles:] += each
+        counts[kinds - rest :] += 1
+    return counts

@@ -1,0 +1,123 @@
+"""The built-in matrices, at any shape: clouds of points, the hard instances, and general matrices."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from sublra.experiments import hard
+from sublra.experiments.claims.instances.instance import METRIC, Table
+from sublra.oracle.base import Oracle, Traits
+from sublra.oracle.indexing import Array
+from sublra.oracle.matrix import MatrixOracle
+
+#: A built-in matrix has this many distinct points a side at most, and repeats them to reach its size.
+DISTINCT = 200
+
+SQUARED = replace(METRIC, triangle=False, squared_euclidean=True)
+GENERAL = Traits(unit="entry")
+
+# A cloud is `count` distinct points that stand for `total`, and the number of them that are not repeated.
+Cloud: TypeAlias = Callable[[int, int, Generator], tuple[Array, int]]
+
+
+@cache
+def _centres() -> Array:
+    return np.random.default_rng(0).uniform(-10, 10, (12, 16))
+
+
+def clusters(count: int, total: int, rng: Generator) -> tuple[Array, int]:
+    return _centres()[rng.integers(len(_centres()), size=count)] + rng.standard_normal((count, 16)), 0
+
+
+def few_dimensions(count: int, total: int, rng: Generator) -> tuple[Array, int]:
+    return rng.random((count, 2)), 0
+
+
+def many_dimensions(count: int, total: int, rng: Generator) -> tuple[Array, int]:
+    return rng.standard_normal((count, 100)), 0
+
+
+def heavy_tails(count: int, total: int, rng: Generator) -> tuple[Array, int]:
+    """Radii from a Pareto law of index 1: the i-th farthest point is about total/i out."""
+    singles = count // 5
+    places = np.concatenate([np.arange(1, singles + 1), rng.uniform(singles + 1, total, count - singles)])
+    points = rng.standard_normal((count, 12))
+    points *= total / places.astype(np.float64)[:, None]
+    return points, singles
+
+
+def far_points(count: int, total: int, rng: Generator) -> tuple[Array, int]:
+    points = rng.standard_normal((count, 24))
+    points[:2] *= [[1000], [30]]
+    return points, min(2, count - 1)
+
+
+def distances(cloud: Cloud, metric: str, m: int, n: int, rng: Generator, *, symmetric: bool = True) -> Table:
+    """Distances within one cloud where the matrix is square and may be `symmetric`, and else between two."""
+    symmetric = symmetric and m == n
+    X, rows = cloud(min(m, DISTINCT), m, rng)
+    Y, cols = (X, rows) if symmetric else cloud(min(n, DISTINCT), n, rng)
+    traits = SQUARED if metric == "sqeuclidean" else replace(METRIC, squared_euclidean=False)
+    return Table.spread(cdist(X, Y, metric), (m, n), (rows, cols), symmetric=symmetric, traits=traits)
+
+
+def outliers(m: int, n: int, rng: Generator) -> Table:
+    """One column point rules every ordinary row, and one row point, a thousand times farther, rules the matrix."""
+    X, Y = (rng.standard_normal((min(size, DISTINCT), 8)) / 4 for size in (m, n))
+    Y[0, 0] = 30 * np.sqrt(max(m, n))
+    X[0, 1] = 1000 * Y[0, 0]
+    return Table.spread(cdist(X, Y), (m, n), singles=(1, 1))
+
+
+def _votes(eps: float, most: int) -> int:
+    """The odd length of a run at which half the votes are needed for an error of ε, from 3 up to `most`."""
+    return max(1, min(max(3, round(1 / (28 * eps)) | 1), (most - 1) | 1))
+
+
+def majority(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
+    return Table.spread(hard.majority(m - 1, _votes(eps, n), rng).matrix, (m, n))
+
+
+def majority_blocks(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
+    voters = 1 << (m.bit_length() - 2)
+    return Table.spread(hard.majority_blocks(voters, min(k, voters), _votes(eps, n // k), rng).matrix, (m, n))
+
+
+def majority_symmetric(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
+    half = min(n, DISTINCT) // 2
+    r = _votes(eps, half)
+    return Table.spread(hard.majority_symmetric(half - half % r, r, rng).matrix, (m, n), symmetric=True)
+
+
+def hidden_pair(m: int, n: int, rng: Generator) -> Table:
+    """The hidden entry within one point set: two large groups at distance 1, and two lone points at distance 2."""
+    values = 1 - np.eye(4)
+    values[0, 1] = values[1, 0] = 2
+    return Table.spread(values, (m, n), singles=(2, 2), symmetric=True)
+
+
+def spectrum(decay: float, m: int, n: int, rng: Generator) -> Table:
+    """Random singular vectors, and singular values i^−decay."""
+    height, width = min(m, DISTINCT), min(n, DISTINCT)
+    u, v = (np.linalg.qr(rng.standard_normal((size, min(height, width))))[0] for size in (height, width))
+    return Table.spread(u * np.arange(1.0, u.shape[1] + 1) ** -decay @ v.T, (m, n), traits=GENERAL)
+
+
+def spikes(m: int, n: int, rng: Generator) -> Table:
+    """Faint noise and a few lone entries that outweigh it: the case in which a sketch's collisions hurt."""
+    values = rng.standard_normal((min(m, DISTINCT), min(n, DISTINCT))) / np.sqrt(m * n)
+    count = min(8, min(values.shape) - 1)
+    values[range(count), range(count)] = 100 / np.arange(1, count + 1)
+    return Table.spread(values, (m, n), (count, count), traits=GENERAL)
+
+
+def sparse_entries(m: int, n: int, rng: Generator) -> Oracle:
+    count = 4 * (m + n)
+    places = rng.integers(m, size=count), rng.integers(n, size=count)
+    return MatrixOracle(sparse.csr_array((rng.random(count), places), shape=(m, n)))

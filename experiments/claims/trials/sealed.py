@@ -1,0 +1,92 @@
+"""The oracle that an algorithm on trial gets. It holds neither the matrix nor the count."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any
+
+from sublra.oracle.base import Oracle
+from sublra.oracle.indexing import Array, Index, Positions
+
+
+class Stopped(BaseException):
+    """A run has read enough to be judged. It is no `Exception`, so that an algorithm's own handlers let it pass."""
+
+
+@dataclass
+class Meter:
+    """The reads of one run, counted where the entries are computed. `reads` includes the one that stopped it."""
+
+    source: Oracle
+    limit: float
+    reads: int = 0
+    lock: Any = field(default_factory=threading.Lock)
+
+    @property
+    def stopped(self) -> bool:
+        return self.reads > self.limit
+
+    def charge(self, cost: int) -> None:
+        with self.lock:
+            self.reads += cost
+        if self.stopped:
+            raise Stopped
+
+
+_meters: dict[tuple[int, int], Meter] = {}
+_tickets = count()
+
+
+class SealedOracle(Oracle):
+    """Has a shape and a ticket. Every hook that yields entries pays the ticket's meter, however it was reached.
+
+    So calling a private hook, copying the oracle or resetting its `queries` saves nothing. This guards against
+    mistakes and shortcuts. It is no sandbox: hostile code in the same process can reach anything.
+    """
+
+    def __init__(self, source: Oracle, ticket: int) -> None:
+        # It hands out dense, local blocks only. Those of a sparse matrix still cost just their stored entries.
+        super().__init__(source.shape, source.symmetric, replace(source._traits, remote=False, sparse=False))
+        self._ticket = ticket
+
+    def _block(self, i: Index, j: Index) -> Array:
+        meter = _meter(self._ticket)
+        meter.charge(meter.source._cost(i, j))
+        return meter.source.block(i, j)
+
+    def _cost(self, i: Index, j: Index) -> int:
+        return _meter(self._ticket).source._cost(i, j)
+
+    def _entries(self, i: Positions, j: Positions) -> Array:
+        meter = _meter(self._ticket)
+        meter.charge(len(i))
+        return meter.source.entries(i, j)
+
+    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+        meter = _meter(self._ticket)
+        meter.charge(meter.source._cost(i, j))
+        return meter.source.matmul(M, rows=i, cols=j)
+
+
+def _meter(ticket: int) -> Meter:
+    try:
+        return _meters[os.getpid(), ticket]
+    except KeyError:
+        raise RuntimeError(
+            "This oracle belongs to a finished trial, or to another process, where reads cannot be counted. "
+            "Read through the oracle that the algorithm was handed, in its own process."
+        ) from None
+
+
+@contextmanager
+def seal(source: Oracle, limit: float) -> Iterator[tuple[Oracle, Meter]]:
+    """A sealed oracle on `source`, good within this context for `limit` reads, and its meter."""
+    key = os.getpid(), next(_tickets)
+    _meters[key] = Meter(source, limit)
+    try:
+        yield SealedOracle(source, key[1]), _meters[key]
+    finally:
+        del _meters[key]

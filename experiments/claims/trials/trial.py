@@ -1,0 +1,143 @@
+"""One run of an algorithm on one instance, counted and scored."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sublra.algorithms.lowrank import LowRank
+from sublra.experiments.claims.claim import Claim, Setting
+from sublra.experiments.claims.instances.families import Family
+from sublra.experiments.claims.instances.instance import Instance
+from sublra.experiments.claims.trials.sealed import Stopped, seal
+from sublra.oracle.base import Oracle
+
+Algorithm: TypeAlias = Callable[..., LowRank]
+
+#: An error below this share of ‖A‖ is rounding, also where the optimum is 0.
+ROUNDING = 3e-7
+
+
+@dataclass
+class Trial:
+    """A row of `Verdict.trials`, and the run's `oracle`, `fit` and `exception` where it was rerun.
+
+    `error`, `optimum` and `allowed` are shares of ‖A‖², or of ‖A‖_p under a Schatten norm. `ok` is `None` for a run
+    that was stopped, whose `reads` are then a lower bound, and for a matrix too large to score.
+    """
+
+    sweep: str
+    axis: str
+    family: str
+    m: int
+    n: int
+    k: int
+    eps: float
+    seed: int
+    reads: int
+    bound: float
+    stopped: bool = False
+    crashed: bool = False
+    error: float = math.nan
+    optimum: float = math.nan
+    allowed: float = math.nan
+    ok: bool | None = None
+    cause: str = ""
+    oracle: Oracle | None = field(default=None, repr=False)
+    fit: LowRank | None = field(default=None, repr=False)
+    exception: BaseException | None = field(default=None, repr=False)
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.m, self.n, self.k, self.eps)
+
+
+@dataclass
+class Runner:
+    """Runs one algorithm under one claim, and keeps every trial."""
+
+    algorithm: Algorithm
+    claim: Claim
+    rng: np.random.Generator
+    on_trial: Callable[[Trial], None] | None = None
+    #: Whether trials hold on to their matrix, factors and exception.
+    keep: bool = False
+    trials: list[Trial] = field(default_factory=list)
+
+    def seed(self) -> int:
+        return int(self.rng.integers(1 << 31))
+
+    def run(self, sweep: str, axis: str, family: Family, setting: Setting, seed: int, limit: float) -> Trial:
+        """One trial, stopped at the read that would pass `limit`."""
+        instance = family.draw(setting, seed)
+        nnz = instance.oracle._cost(range(setting.m), range(setting.n))
+        bound, rank = self.claim._reads(setting, nnz), self.claim._rank(setting, nnz)
+        fit = exception = None
+        with seal(instance.oracle, limit) as (oracle, meter):
+            try:
+                result = self.algorithm(oracle, setting.k, eps=setting.eps, rng=np.random.default_rng([seed, 1]))
+                fit = _detach(result)
+            except (Exception, SystemExit, Stopped) as error:
+                exception = error
+        trial = Trial(sweep, axis, family.name, *setting, seed, meter.reads, bound, meter.stopped)
+        if meter.stopped:
+            trial.cause = f"stopped at the limit of {limit:,.0f} reads"
+        elif fit is None:
+            trial.ok, trial.crashed = False, True
+            trial.cause = f"crashed with {type(exception).__name__}: {' '.join(str(exception).split()):.200}"
+        elif flaw := _flaw(fit, setting, rank):
+            trial.ok, trial.cause = False, flaw
+        elif instance.table is not None:
+            _score(trial, self.claim, instance, fit)
+        if self.keep:
+            trial.oracle, trial.fit, trial.exception = instance.oracle, fit, exception
+        self.trials.append(trial)
+        if self.on_trial:
+            self.on_trial(trial)
+        return trial
+
+
+def _detach(result: Any) -> LowRank:
+    """The factors alone, as plain arrays. Whatever else the result says is ignored."""
+    if not isinstance(result, LowRank):
+        raise TypeError(f"the algorithm returned a {type(result).__name__}. Return sublra.LowRank(left, right).")
+    return LowRank(np.asarray(result.left), np.asarray(result.right))
+
+
+def _flaw(fit: LowRank, setting: Setting, rank: float) -> str:
+    """Why a fit fails whatever its error, or nothing."""
+    if fit.shape != setting[:2]:
+        return f"wrong shape: {fit.shape[0]} × {fit.shape[1]} for a {setting.m} × {setting.n} matrix"
+    if fit.rank > math.ceil(rank):
+        return f"rank {fit.rank} is above the claimed {math.ceil(rank)}"
+    if not (np.isfinite(fit.left).all() and np.isfinite(fit.right).all()):
+        return "non-finite factor: it holds NaN or infinity"
+    return ""
+
+
+def _score(trial: Trial, claim: Claim, instance: Instance, fit: LowRank) -> None:
+    assert instance.table is not None
+    values = instance.table.singular_values
+    p, power = (2.0, 2) if claim.schatten is None else (claim.schatten, 1)
+    whole = _norm(values, p) or 1.0
+    with np.errstate(all="ignore"):
+        residual = instance.residual(fit.left, fit.right) / whole
+        if p == 2 or not np.isfinite(residual).all():
+            error = np.nan_to_num(np.linalg.norm(residual), nan=np.inf, posinf=np.inf)
+        else:
+            error = np.float64(_norm(np.linalg.svd(residual, compute_uv=False), p))
+        trial.error, trial.optimum = float(error**power), (_norm(values[trial.k :], p) / whole) ** power
+    margin = trial.eps if claim.error == "additive" else trial.eps * trial.optimum
+    trial.allowed = trial.optimum + margin + ROUNDING**power
+    trial.ok = trial.error <= trial.allowed
+    if not trial.ok:
+        trial.cause = f"error {trial.error:.3g} is above the allowed {trial.allowed:.3g}"
+
+
+def _norm(values: NDArray[np.floating], p: float) -> float:
+    """The p-norm of singular values, scaled so that no power overflows."""
+    peak = values.max(initial=0)
+    return float(peak * np.linalg.norm(values / peak, p)) if peak else 0.0

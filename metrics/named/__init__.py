@@ -1,0 +1,1 @@
+"""The named metrics, a file for each family."""

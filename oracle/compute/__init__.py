@@ -1,0 +1,1 @@
+"""Where work runs: threads, BLAS and Dask. Nothing here knows an oracle."""

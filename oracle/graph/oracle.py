@@ -1,0 +1,152 @@
+"""An oracle on shortest paths, where one search yields a whole row or column."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sublra.oracle.base import CHUNK_ENTRIES, Oracle, Submatrix, Traits
+from sublra.oracle.compute.progress import advance
+from sublra.oracle.graph.searches import Searcher
+from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, positions, spans
+from sublra.oracle.memory import require_memory
+
+T = TypeVar("T")
+
+
+class GraphOracle(Oracle):
+    """The lengths of the shortest paths between the nodes of a graph.
+
+    Parameters
+    ----------
+    adjacency : a square scipy sparse matrix, each of whose stored entries is an edge of that length, zero
+        included; or a networkx graph. Of parallel edges and repeated entries, the shortest counts.
+    nodes : the nodes that make the rows and columns, as indices into a matrix or as networkx labels. Paths still
+        run through the whole graph. By default all, in the graph's order.
+    directed : whether edges go one way. A[i, j] is then the length from i to j.
+    weight : the attribute that holds a networkx edge's length. An edge without it has length 1.
+    cache_bytes : the memory kept for the latest searches. It changes `searches`, and never `queries`.
+
+    Attributes
+    ----------
+    nodes : the node of each row.
+    """
+
+    def __init__(
+        self,
+        adjacency: Any,
+        *,
+        nodes: Any = None,
+        directed: bool = False,
+        weight: str = "weight",
+        cache_bytes: float = 2**28,
+    ) -> None:
+        from sublra.oracle.graph.adjacency import adjacency_matrix, find_nodes, read_edges, require_connected
+
+        if not (isinstance(cache_bytes, int | float | np.number) and 0 <= cache_bytes < np.inf):
+            raise ValueError(f"cache_bytes={cache_bytes!r} is not a size. Pass a number of bytes, 0 or more.")
+        edges = read_edges(adjacency, directed, weight)
+        directed = bool(directed) and (not hasattr(adjacency, "is_directed") or adjacency.is_directed())
+        places = find_nodes(nodes, edges.labels)
+        if len(places) == 0:
+            raise ValueError("nodes is empty. List at least one node, or leave it out for all of them.")
+        matrix = adjacency_matrix(edges, directed)
+        require_connected(matrix, places, edges.labels, directed)
+        traits = Traits(
+            zero_diagonal=True, triangle=True, symmetry="presumed" if directed else "known", unit="row", same_items=True
+        )
+        super().__init__((len(places), len(places)), not directed, traits)
+        self.nodes = edges.labels if nodes is None else [edges.labels[place] for place in places]
+        self._labels = None if self.nodes == range(len(places)) else self.nodes
+        self._searcher = Searcher(matrix, directed, places, int(cache_bytes) // (8 * len(places)))
+        self._strip = len(places)  # Strips of columns would each search from the same rows again.
+        self._reversed = False
+
+    @property
+    def searches(self) -> int:
+        """The single-source searches run so far. They, rather than `queries`, are what a graph's reads cost."""
+        return self._searcher.count
+
+    def _block(self, i: Index, j: Index) -> Array:
+        if self._columns_are_cheaper(i, j):
+            return self._transpose()._block_by_rows(j, i).T
+        return self._block_by_rows(i, j)
+
+    def _entries(self, i: Positions, j: Positions) -> Array:
+        values = np.zeros(len(i))
+        apart = np.flatnonzero(i != j)
+        oracle, i, j = self, i[apart], j[apart]
+        if self._columns_are_cheaper(i, j):
+            oracle, i, j = self._transpose(), j, i
+        for at, row, lengths in oracle._search(i):
+            values[apart[at]] = lengths[row, j[at]]
+        advance(len(values))
+        return values
+
+    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+        chunks = spans(len(i), CHUNK_ENTRIES // len(j))
+        # Columns must all be held before the first chunk is whole, which only a large saving is worth.
+        if not self._columns_are_cheaper(i, j, times=2):
+            return [visit(span, self._block_by_rows(i[span], j)) for span in chunks]
+        require_memory(8 * len(i) * len(j), f"{len(j):,} columns of path lengths", "Lower the budget or the rank.")
+        block = self._transpose()._block_by_rows(j, i).T
+        return [visit(span, block[span]) for span in chunks]
+
+    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+        product = np.zeros((len(i), M.shape[1]))
+        if self._columns_are_cheaper(i, j):
+            for at, columns in self._transpose()._row_batches(j, i):
+                product += columns.T @ M[at]
+        else:
+            for at, rows in self._row_batches(i, j):
+                product[at] = rows @ M
+        return product
+
+    def _transpose(self) -> "GraphOracle":
+        mirror = copy(self)
+        mirror._reversed = not (self.symmetric or self._reversed)
+        return mirror
+
+    def _restrict(self, i: Index, j: Index) -> Oracle:
+        return _Subgraph(self, i, j)
+
+    def _columns_are_cheaper(self, i: Index, j: Index, times: int = 1) -> bool:
+        """Whether the columns need fewer new searches than the rows or, failing that, are fewer."""
+        rows, cols = np.unique(positions(i)), np.unique(positions(j))
+        new_rows = self._searcher.uncached(rows, self._reversed)
+        new_cols = self._searcher.uncached(cols, self._transpose()._reversed)
+        return (times * new_cols, times * len(cols)) < (new_rows, len(rows))
+
+    def _block_by_rows(self, i: Index, j: Index) -> Array:
+        block = np.empty((len(i), len(j)))
+        for at, rows in self._row_batches(i, j):
+            block[at] = rows
+        return block
+
+    def _row_batches(self, i: Index, j: Index) -> Iterator[tuple[Positions, Array]]:
+        """Places `at` in `i`, with A[i[at]][:, j], until all are covered."""
+        for at, row, lengths in self._search(positions(i)):
+            yield at, lengths[:, as_key(j)][row]
+            advance(len(at) * len(j))
+
+    def _search(self, i: Positions) -> Iterator[tuple[Positions, Positions, Array]]:
+        """Batches `(at, row, lengths)` in which A[i[at]] is lengths[row], with no node searched twice."""
+        order = np.argsort(i, kind="stable")
+        sources, row = np.unique(i[order], return_inverse=True)
+        for span, lengths in self._searcher.rows(sources, self._reversed):
+            served = slice(*np.searchsorted(row, [span.start, span.stop]))
+            yield order[served], row[served] - span.start, lengths
+
+
+class _Subgraph(Submatrix):
+    """Hands long reads to the graph whole, since it would search again for each chunk of them."""
+
+    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+        return self._source._sweep(compose(self._i, i), compose(self._j, j), visit)
+
+    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+        return self._source._matmul(M, compose(self._i, i), compose(self._j, j))
+
+    def _transpose(self) -> Oracle:
+        return self._source._transpose()._restrict(self._j, self._i)

@@ -1,0 +1,1 @@
+"""Distances between points: on our threads, on an executor, or on a Dask cluster."""

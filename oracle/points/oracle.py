@@ -1,0 +1,121 @@
+"""The oracle on points and a metric."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+from sublra.metrics import registry
+from sublra.metrics.base import Metric
+from sublra.metrics.callables import from_callable
+from sublra.metrics.items import align_columns, as_items, as_vectors, is_remote, labels_of
+from sublra.metrics.survey import Survey
+from sublra.oracle.base import Traits
+from sublra.oracle.compute.threads import available_threads
+from sublra.oracle.points.threads import Engine, map_points
+from sublra.oracle.reader import Relay
+
+
+class DistanceOracle(Relay):
+    """The matrix A[i, j] = metric(X[i], Y[j]), which is never stored.
+
+    Parameters
+    ----------
+    X, Y : the row and column points. Without `Y`, the columns are `X` again. For a named metric each is an array
+        (also memory-mapped, sparse or Dask), a DataFrame or a list, with a point to a row. A callable gets the
+        items of any sequence, untouched. Arrays are not copied, so leave them unchanged while the oracle lives.
+    metric : a name from `sublra.metrics.METRICS` or one of its aliases; `f(x, y) -> float`, plain or compiled
+        with `numba.njit`; or `sublra.batched(f)`.
+    metric_params : keyword arguments for the metric.
+    symmetric : by default true for one point set and false for two. A callable is only presumed symmetric, and
+        a fit that sees otherwise goes on as m × n and says so. Under `symmetric=True` that is an error.
+    threads : by default all cores, but one for a plain or batched Python callable, which need not be thread-safe.
+    executor : a `concurrent.futures.Executor` over which to spread the blocks of a costly metric.
+
+    Attributes
+    ----------
+    metric_params : the parameters in force, with any that were taken from the data.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        Y: Any = None,
+        *,
+        metric: str | Callable[..., Any] = "l2",
+        metric_params: Mapping[str, Any] | None = None,
+        symmetric: bool | None = None,
+        threads: int | None = None,
+        executor: Executor | None = None,
+    ) -> None:
+        _check_options(metric_params, symmetric, threads, executor)
+        cores = available_threads() if threads is None else int(threads)
+        self.metric_params = dict(metric_params or {})
+        given = {"X": X} if Y is None else {"X": X, "Y": align_columns(X, Y)}
+        sets, bound = _bind(metric, self.metric_params, given, cores)
+        rows, cols = sets["X"], sets.get("Y", sets["X"])
+        if symmetric and Y is not None and Y is not X:
+            raise ValueError("symmetric=True describes one point set, and two were given. Leave out Y, or symmetric.")
+
+        facts, one_set = bound.facts, Y is None or Y is X
+        traits = Traits(
+            zero_diagonal=facts.zero_diagonal and one_set,
+            triangle=facts.triangle,
+            squared_euclidean=facts.squared_euclidean,
+            symmetry="known" if facts.symmetric else "declared" if symmetric else "presumed",
+            unit=bound.unit,
+            same_items=one_set,
+            remote=is_remote(rows) or is_remote(cols),
+        )
+        kind: Callable[..., Engine] = Engine
+        if traits.remote:
+            from sublra.oracle.points.cluster import ClusterEngine
+
+            if executor is not None:
+                raise ValueError("Dask arrays are computed on their own cluster. Leave out executor.")
+            kind = ClusterEngine
+        elif executor is not None:
+            from sublra.oracle.points.executor import ExecutorEngine
+
+            kind = partial(ExecutorEngine, executor=executor)
+        symmetric = Y is None if symmetric is None else bool(symmetric)
+        engine = kind(rows, cols, bound, symmetric, traits, cores if bound.threaded or threads else 1)
+        engine._labels = labels_of(X)
+        super().__init__(engine)
+
+
+def _bind(metric: Any, params: dict[str, Any], given: dict[str, Any], threads: int) -> tuple[dict[str, Any], Metric]:
+    """The point sets, checked, and the metric's implementation for them."""
+    name = None if callable(metric) else registry.canonical_name(metric, params)
+    convert = as_items if name in (None, "levenshtein") else as_vectors
+    sets = {key: convert(points, key) for key, points in given.items()}
+    if name == "levenshtein":
+        return sets, registry.for_sequences(params, sets)
+    if any(map(is_remote, sets.values())):
+        from sublra.oracle.compute.dask_arrays import by_rows
+
+        sets = {key: by_rows(points) if is_remote(points) else points for key, points in sets.items()}
+    if name is None:
+        return sets, from_callable(metric, params, sets.values())
+    return sets, registry.for_vectors(name, params, Survey(sets, partial(_map_points, threads)))
+
+
+def _map_points(threads: int, points: Any, visit: Callable[[slice, Any], Any]) -> list[Any]:
+    if is_remote(points):
+        from sublra.oracle.compute.dask_arrays import map_chunks
+
+        return map_chunks(visit, points)
+    return map_points(threads, points, visit)
+
+
+def _check_options(params: Any, symmetric: Any, threads: Any, executor: Any) -> None:
+    if params is not None and not isinstance(params, Mapping):
+        raise TypeError(f"metric_params={params!r} is not a mapping. Pass a dict such as {{'p': 3}}.")
+    if symmetric not in (None, True, False):
+        raise ValueError(f"symmetric={symmetric!r} is not a truth value. Pass True, False or None.")
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise ValueError(f"threads={threads!r} is not a count of threads. Pass a positive integer, or None for all.")
+    if executor is not None and not isinstance(executor, Executor):
+        remedy = "Pass client.get_executor()." if hasattr(executor, "get_executor") else "Pass a ProcessPoolExecutor."
+        raise TypeError(f"executor is a {type(executor).__name__}, not a concurrent.futures.Executor. {remedy}")

@@ -1,0 +1,185 @@
+"""Distances between points in this process's memory, computed chunk by chunk on our threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from sublra.metrics.base import Filler, Metric
+from sublra.metrics.items import is_sparse, subset, take
+from sublra.oracle.base import Oracle, Traits, check_finite
+from sublra.oracle.compute.progress import advance
+from sublra.oracle.compute.threads import Scratch, paced, run_tasks
+from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, spans
+
+T = TypeVar("T")
+
+#: The most values of the points that one task gathers or converts.
+CHUNK_VALUES = 1 << 19
+#: A wide product holds the partial results of this many chunks at once.
+_PARTIALS = 64
+#: A scan of few columns joins chunks up to this many entries, since each visit has a fixed cost.
+_SCAN_ENTRIES = 1 << 16
+
+
+class Engine(Oracle):
+    """The hooks of a `DistanceOracle`. The short side of a block is prepared once, and the long side is streamed."""
+
+    def __init__(self, X: Any, Y: Any, metric: Metric, symmetric: bool, traits: Traits, threads: int) -> None:
+        super().__init__((X.shape[0], Y.shape[0]), symmetric, traits)
+        self.X, self.Y, self.metric, self._threads = X, Y, metric, threads
+        # How errors name an item: by its number in the user's sets, and in the user's order.
+        self.names: tuple[Index, Index] = range(X.shape[0]), range(Y.shape[0])
+        self.swapped = False
+
+    def _block(self, i: Index, j: Index) -> Array:
+        if len(j) > len(i):
+            return self._transpose()._block(j, i).T
+        out = np.empty((len(i), len(j)))
+        fill = self.metric.against(take(self.Y, as_key(j)))
+        run_tasks(lambda span: self._fill(fill, i[span], j, out[span]), self._tasks(i, len(j)), self._threads)
+        return out
+
+    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+        fill = self.metric.against(take(self.Y, as_key(j)))
+        scratch = Scratch(len(j))
+
+        def task(span: slice) -> T:
+            return visit(span, self._fill(fill, i[span], j, scratch.rows(span.stop - span.start)))
+
+        return run_tasks(task, self._tasks(i, len(j)), self._threads)
+
+    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+        rows, step = range(self.shape[0]), self._step(len(j))
+        together = min(_SCAN_ENTRIES, self.metric.grain, len(rows) // 4) // (step * len(j))
+        if together < 2:
+            return self._sweep(rows, j, visit)
+        fill = self.metric.against(take(self.Y, as_key(j)))
+
+        def task(span: slice) -> T:
+            block = np.empty((span.stop - span.start, len(j)))
+            for part in spans(len(block), step):
+                self._fill(fill, rows[span][part], j, block[part])
+            return visit(span, block)
+
+        return run_tasks(task, spans(len(rows), together * step), self._threads)
+
+    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+        if len(j) <= max(self._strip, 4 * len(i)):
+            return super()._matmul(M, i, j)
+        product, transposed = np.zeros((len(i), M.shape[1])), self._transpose()
+        for strip in spans(len(j), _PARTIALS * transposed._step(len(i))):
+
+            def multiply(span: slice, block: Array, part: Any = M[strip]) -> Array:
+                return block.T @ part[span]
+
+            product += sum(transposed._sweep(j[strip], i, multiply))
+        return product
+
+    def _entries(self, i: Positions, j: Positions) -> Array:
+        if self.metric.unit != "entry":
+            return super()._entries(i, j)
+        step = min(self.metric.grain, CHUNK_VALUES // (4 * _width(self.X)))
+        step = min(step, -(-len(i) // 16)) if self.metric.paced else step
+        return np.concatenate(run_tasks(lambda at: self._pairs(i[at], j[at]), spans(len(i), step), self._threads))
+
+    def _transpose(self) -> Self:
+        other = copy(self)
+        other.X, other.Y, other.metric, other.swapped = self.Y, self.X, self.metric.flipped(), not self.swapped
+        other.shape, other.names = (self.shape[1], self.shape[0]), (self.names[1], self.names[0])
+        return other
+
+    def _restrict(self, i: Index, j: Index) -> "Engine":
+        X = subset(self.X, as_key(i))
+        return self._on(X, X if i is j and self.X is self.Y else subset(self.Y, as_key(j)), i, j)
+
+    def _serial(self, X: Any, Y: Any, i: Index, j: Index) -> "Engine":
+        """`_on` as a plain engine of one thread, which can be sent to another process."""
+        other = Engine(X, Y, self.metric, False, self._traits, 1)
+        other.names, other.swapped = (compose(self.names[0], i), compose(self.names[1], j)), self.swapped
+        return other
+
+    def _on(self, X: Any, Y: Any, i: Index, j: Index) -> "Engine":
+        """This engine on the points `X` and `Y`, which are its rows `i` and columns `j`."""
+        other = copy(self)
+        other.X, other.Y, other.shape = X, Y, (len(i), len(j))
+        other.names = compose(self.names[0], i), compose(self.names[1], j)
+        if i is not j:
+            other.symmetric, other._traits = False, replace(self._traits, zero_diagonal=False, same_items=False)
+        return other
+
+    def _step(self, columns: int) -> int:
+        """The rows in one task: whole tiles where there are enough, and never a matter of the thread count."""
+        rows = max(1, min(self.metric.grain // columns, CHUNK_VALUES // _width(self.X)))
+        return rows - rows % 8 if rows > 8 else rows
+
+    def _tasks(self, i: Index, columns: int) -> list[slice]:
+        step = self._step(columns)
+        if self.metric.paced:
+            step = min(step, -(-len(i) // 16))
+        elif self.metric.threaded and len(i) * columns > self.metric.grain // 8:
+            step = min(step, 8 * -(-len(i) // 64))  # A middling block still goes round the threads.
+        return spans(len(i), step)
+
+    def _steps(self, length: int) -> Iterable[slice]:
+        return paced(length) if self.metric.paced else [slice(0, length)]
+
+    def _fill(self, fill: Filler, i: Index, j: Index, out: Array) -> Array:
+        for at in self._steps(len(i)):
+            with self._naming_failures(i[at], j):
+                fill(self.metric.take(self.X, as_key(i[at])), out[at])
+            self._finish(out[at], i[at], j)
+        return out
+
+    def _pairs(self, i: Positions, j: Positions) -> Array:
+        values = np.empty(len(i))
+        for at in self._steps(len(i)):
+            with self._naming_failures(i[at], j[at]):
+                values[at] = self.metric.paired(self.metric.take(self.X, i[at]), self.metric.take(self.Y, j[at]))
+            self._finish(values[at], i[at], j[at])
+        return values
+
+    def _finish(self, values: Array, i: Index, j: Index) -> None:
+        if not self.metric.finite and not np.isfinite(values).all():
+            check_finite(values.T if self.swapped else values, *self._named(i, j), "The metric")
+        advance(values.size)
+
+    def _named(self, i: Index, j: Index) -> tuple[Index, Index]:
+        rows, cols = compose(self.names[0], i), compose(self.names[1], j)
+        return (cols, rows) if self.swapped else (rows, cols)
+
+    @contextmanager
+    def _naming_failures(self, i: Index, j: Index) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if "_sublra_place" in vars(error):
+                place = vars(error).pop("_sublra_place")
+                if place is not None:
+                    i, j = i[place[0] : place[0] + 1], j[place[1] : place[1] + 1]
+                rows, cols = self._named(i, j)
+                if len(rows) == len(cols) == 1:
+                    error.add_note(f"The metric raised this for the pair ({rows[0]}, {cols[0]}).")
+                else:
+                    error.add_note(f"The metric raised this for the rows {_brief(rows)} and columns {_brief(cols)}.")
+            raise
+
+
+def map_points(threads: int, points: Any, visit: Callable[[slice, Any], T]) -> list[T]:
+    """`visit(span, chunk)` over a point set."""
+    tasks = spans(points.shape[0], CHUNK_VALUES // _width(points))
+    return run_tasks(lambda span: visit(span, points[span]), tasks, threads)
+
+
+def _width(points: Any) -> int:
+    """The values in one point. Few metrics keep sparse points sparse, so those count in full, up to a bound."""
+    if is_sparse(points):
+        return min(points.shape[1], CHUNK_VALUES // 256)
+    return max(1, int(np.prod(points.shape[1:])))
+
+
+def _brief(index: Index) -> str:
+    return np.array2string(np.asarray(index), threshold=8, separator=", ")

@@ -1,0 +1,45 @@
+"""Small matrices on which the steps of the papers' methods are tested."""
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import svds
+from scipy.spatial.distance import cdist
+
+from sublra import FunctionOracle, MatrixOracle
+from sublra.oracle.reader import View
+from support import blobs
+
+
+def view(A, symmetric=False):
+    return View(MatrixOracle(A, symmetric=symmetric))
+
+
+def distances(kind, m=400, n=300):
+    rng = np.random.default_rng(1)
+    X, Y = (rng.standard_cauchy((m, 4)), rng.standard_cauchy((n, 4))) if kind == "tails" else (blobs(m), blobs(n))
+    if kind == "outliers":
+        X[:3] += 1e4
+        Y[:2] -= 3e3
+    return cdist(X, Y, "cityblock")
+
+
+each_kind = pytest.mark.parametrize("kind", ["clusters", "tails", "outliers"])
+
+
+def spiky_basis(rng, n=600, rank=6):
+    return np.linalg.qr(rng.standard_normal((n, rank)) * rng.pareto(1.5, (n, 1)))[0]
+
+
+def with_spectrum(values, m, n, rng):
+    u, v = (np.linalg.qr(rng.standard_normal((side, len(values))))[0] for side in (m, n))
+    return (u * values) @ v.T, v
+
+
+def median_ratio(method, A, rank, symmetric=False, seeds=5, **options):
+    best = np.sqrt((A**2).sum() - (svds(A, rank, rng=0, return_singular_vectors=False) ** 2).sum())
+    fits = (method(MatrixOracle(A, symmetric=symmetric), rank, rng=seed, **options) for seed in range(seeds))
+    return np.median([np.linalg.norm(A - fit.to_dense()) for fit in fits]) / best
+
+
+def line(n):
+    return FunctionOracle(lambda i, j: np.abs(i[:, None] - j), (n, n))
