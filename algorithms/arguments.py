@@ -44,5 +44,13 @@ def check_rng(rng: Any) -> np.random.Generator:
         raise type(error)(f"rng={rng!r} is not a seed. Pass an integer of 0 or more, or a numpy Generator.") from None
 
 
+def check_options(options: dict[str, Any]) -> dict[str, Any]:
+    """A method's options, with `rng` as a generator and a valid `eps`."""
+    checked = options | {"rng": check_rng(options.get("rng"))}
+    if options.get("eps") is not None:
+        checked["eps"] = check_fraction(options["eps"], "eps", one_allowed=True)
+    return checked
+
+
 class WrongType(TypeError, ValueError):
     """An argument of the wrong type is also a wrong value, and callers may catch either."""

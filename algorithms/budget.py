@@ -1,9 +1,15 @@
-"""The default budget, and its split between a method and the error estimate."""
+"""The default budget, and its split between a method and the error estimate.
+
+A number of reads goes by four names: `budget` is a cap that a caller set, `remaining` is what is left of it, `cost`
+is the price of one read, and `…_reads` is an amount that is planned.
+"""
 
 from sublra.oracle.base import Oracle
 
 #: The default budget is this many times rank·n for a symmetric matrix, and rank·(m + n) for another.
 OVERSAMPLING = 10
+#: The error estimate gives up its reads to a method that needs them, down to this many.
+_LEAST_ESTIMATE_READS = 16
 
 
 class BudgetTooSmall(ValueError):
@@ -32,7 +38,7 @@ def estimate_reads(shape: tuple[int, int], budget: int | None) -> int:
     return wanted if budget is None else max(1, min(wanted, budget // 10))
 
 
-def sampling_budget(oracle: Oracle, rank: int, budget: int | None) -> int:
+def method_reads(oracle: Oracle, rank: int, budget: int | None) -> int:
     """What a sampling method may read in all: `budget`, or the default less the error estimate's share."""
     if budget is not None:
         return budget
@@ -40,7 +46,21 @@ def sampling_budget(oracle: Oracle, rank: int, budget: int | None) -> int:
     return total - estimate_reads(oracle.shape, total)
 
 
-def require_budget(rank: int, needed: int, budget: int | None) -> None:
+def method_share(rank: int, budget: int, least_reads: int, shape: tuple[int, int], whole_reads: int | None) -> int:
+    """The part of `budget` that goes to a method, and not to the error estimate.
+
+    `whole_reads` is the cost of the matrix, for a method that finds its exact error where it can read it all.
+    """
+    if whole_reads is not None and budget >= whole_reads:
+        return budget
+    share = budget - estimate_reads(shape, budget)
+    if share < least_reads:
+        needed = least_reads + min(_LEAST_ESTIMATE_READS, shape[0] * shape[1])
+        require_budget(rank, needed if whole_reads is None else min(needed, whole_reads), budget)
+    return max(share, least_reads, 1)
+
+
+def require_budget(rank: int, needed: int, budget: int) -> None:
     """Call before the first read."""
-    if budget is not None and budget < needed:
+    if budget < needed:
         raise BudgetTooSmall(rank, needed, budget)

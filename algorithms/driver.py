@@ -1,23 +1,21 @@
 """`approximate`: one method of the registry, then an estimate of its error, within one budget."""
 
 import inspect
+import math
 from contextlib import nullcontext
 from typing import Any
 
-from sublra.algorithms.arguments import Seed, check_budget, check_rank, check_rng
-from sublra.algorithms.budget import BudgetTooSmall, default_budget, estimate_reads
+import numpy as np
+
+from sublra.algorithms.arguments import Seed, check_budget, check_options, check_rank
+from sublra.algorithms.budget import default_budget, estimate_reads, method_share
 from sublra.algorithms.error.estimate import estimate_error
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.method import sign
-from sublra.algorithms.methods.pivoted.fit import pivoted
-from sublra.algorithms.methods.pivoted.tolerance import to_tolerance
+from sublra.algorithms.method import Method
 from sublra.algorithms.progress import progress_bar
-from sublra.algorithms.registry import Method, find_method
+from sublra.algorithms.registry import METHODS, find_method
 from sublra.oracle.base import Oracle
-from sublra.oracle.reader import View
-
-#: The estimate gives up its reads to a method that needs them, down to this many.
-_LEAST_ESTIMATE = 16
+from sublra.oracle.reader import Reader
 
 
 def approximate(
@@ -48,60 +46,51 @@ def approximate(
     options : passed to the method.
     """
     chosen, budget = find_method(method), check_budget(budget)
-    view, generator = View(oracle, budget), check_rng(rng)
+    reader = Reader(oracle, budget)
     options |= {} if eps is None else {"eps": eps}
-    _check_options(method, chosen, options)
+    _refuse_unknown(method, chosen, options)
+    options = check_options(options | {"rng": rng})
     if rank is None and tol is None:
         raise ValueError("Neither rank nor tol was given. Pass one, such as rank=20 or tol=0.01.")
-    if tol is not None and method != "pivoted":
-        raise ValueError(f"tol is not available with method={method!r}. Pass a rank, or use method='pivoted'.")
-    rank = None if rank is None else check_rank(rank, view.shape)
+    rank = None if rank is None else check_rank(rank, reader.shape)
 
-    expected = None
-    if rank is not None and chosen.samples and eps is None and tol is None:
-        expected = min(budget or default_budget(view, rank), view.shape[0] * view.shape[1])
-    with progress_bar(view, expected) if progress else nullcontext():
-        if tol is not None:
-            return to_tolerance(view, tol, rank, budget, generator)
-        assert rank is not None
-        fit = _fit(view, chosen, rank, budget, options | {"rng": generator})
-        view.symmetric = view.symmetric and not view.audit.asymmetric
-        if budget is None and expected is not None:
-            budget = default_budget(view, rank)
-        if fit.error is None:
-            reads = estimate_reads(view.shape, budget)
-            reads = reads if budget is None else max(1, min(reads, budget - view.queries))
-            view.phase("error estimate")
-            fit = fit._replace(error=estimate_error(view, fit, budget=reads, rng=generator))
-    spent = view.queries - fit.queries
-    return sign(fit, view, method)._replace(phases=fit.phases | ({"error estimate": spent} if spent else {}))
+    if tol is not None:
+        if chosen.to_tolerance is None:
+            able = next(name for name, entry in METHODS.items() if entry.to_tolerance)
+            raise ValueError(f"tol is not available with method={method!r}. Pass a rank, or use method={able!r}.")
+        with progress_bar(reader, None) if progress else nullcontext():
+            fit = chosen.to_tolerance(reader, tol, rank, budget, options["rng"])
+        return fit.replace(method=method).with_receipt(reader.receipt())
 
-
-def _fit(view: View, chosen: Method, rank: int, budget: int | None, options: dict[str, Any]) -> LowRank:
-    """Run the method on what the error estimate leaves of the budget."""
-    if budget is None:
-        return chosen.function(view, rank, **options)
-    if chosen.function is pivoted and budget >= view.cost():
-        return chosen.function(view, rank, budget=budget, **options)
-    if budget == 1 and view.shape == (1, 1):
-        raise BudgetTooSmall(rank, 2, budget)
-    state = options["rng"].bit_generator.state
-    try:
-        return chosen.function(view, rank, budget=max(1, budget - estimate_reads(view.shape, budget)), **options)
-    except BudgetTooSmall as refusal:
-        if view.queries:
-            raise
-        needed = refusal.needed
-    options["rng"].bit_generator.state = state  # What a method needs may depend on its draws.
-    least = needed + min(_LEAST_ESTIMATE, view.shape[0] * view.shape[1])
-    if chosen.function is pivoted:
-        least = min(least, view.cost())
-    if budget < least:
-        raise BudgetTooSmall(rank, least, budget)
-    return chosen.function(view, rank, budget=needed, **options)
+    assert rank is not None
+    sized_by_budget = chosen.samples and eps is None
+    expected_reads = min(budget or default_budget(reader, rank), math.prod(reader.shape)) if sized_by_budget else None
+    with progress_bar(reader, expected_reads) if progress else nullcontext():
+        if budget is not None:
+            whole_reads = reader.cost() if chosen.exact_when_covered else None
+            least_reads = chosen.least_budget(reader, rank, options)
+            options["budget"] = method_share(rank, budget, least_reads, reader.shape, whole_reads)
+        fit = chosen.function(reader, rank, **options)
+        if fit.error is not None:
+            return fit
+        if budget is None and sized_by_budget:
+            budget = default_budget(reader, rank)  # Only now, since a presumed symmetry may have failed.
+        return _with_estimate(fit, reader, budget, chosen, options["rng"])
 
 
-def _check_options(name: str, chosen: Method, options: dict[str, Any]) -> None:
+def _with_estimate(
+    fit: LowRank, parent: Reader, budget: int | None, chosen: Method, rng: np.random.Generator
+) -> LowRank:
+    reads = estimate_reads(parent.shape, budget)
+    if budget is not None:
+        reads = max(1, min(reads, budget - parent.queries))
+    reader = Reader(parent)
+    reader.phase("error estimate")
+    fit = fit.replace(error=estimate_error(reader, fit, budget=reads, rng=rng))
+    return fit.with_receipt(reader.receipt(needs_metric=chosen.needs_metric))
+
+
+def _refuse_unknown(name: str, chosen: Method, options: dict[str, Any]) -> None:
     known = [key for key in inspect.signature(chosen.function).parameters if key not in ("oracle", "rank", "rng")]
     for key in options:
         if key == "eps" and key not in known:

@@ -1,18 +1,26 @@
 """The result of every method."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import copy
-from dataclasses import FrozenInstanceError, dataclass
+from dataclasses import FrozenInstanceError, asdict, dataclass
 from functools import cached_property
 from html import escape
 from os import PathLike
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
+from sublra.algorithms.io.archive import plain_labels, read_archive, write_archive
+from sublra.algorithms.io.csv import write_csv
 from sublra.oracle.base import Oracle
+from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.indexing import Array, Positions, check_index, positions
 from sublra.oracle.memory import require_memory
+from sublra.oracle.reader import Reader, Receipt
+
+_SAVED_FACTS = ("method", "queries", "phases", "notes")
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,33 @@ class ErrorEstimate:
         if self.low == self.high:
             return f"{self.value:.3g}"
         return f"{self.value:.3g} (95%: {self.low:.3g} to {self.high:.3g})"
+
+
+@dataclass(frozen=True)
+class Extension:
+    """How a new item is placed: its row is its entries at the `landmarks`, which ascend, times `weights`."""
+
+    landmarks: Positions
+    weights: Array
+
+    def __post_init__(self) -> None:
+        self.__setstate__(dict(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _read_only(value) for name, value in state.items()})
+
+    def place(self, reader: Reader, columns: int | None = None) -> Array:
+        """The rows of the reader's items. Its columns are just the landmarks, or all `columns` of the original."""
+        # Where every column is a landmark the two readings agree.
+        if reader.shape[1] not in (columns, len(self.landmarks)):
+            raise ValueError(
+                f"The oracle has {reader.shape[1]:,} columns. Give it all {columns:,} original column points, or "
+                f"their {len(self.landmarks):,} landmarks, as in DistanceOracle(X_new, X[fit.landmarks], metric=...)."
+            )
+        reader.phase("extension")
+        at = self.landmarks if reader.shape[1] == columns else None
+        with serial_blas():
+            return reader.complete(self.weights, at, np.zeros(0, np.intp), np.zeros((0, self.weights.shape[1])))
 
 
 class LowRank:
@@ -48,14 +83,13 @@ class LowRank:
     queries: int
     phases: dict[str, int]
     method: str | None
-    landmarks: Positions | None = None
     labels: Any = None
     notes: tuple[str, ...]
     error: ErrorEstimate | None = None
-    #: Where set, a point's row of `left` is its distances to the landmarks times this matrix.
-    _extension: Array | None = None
+    #: Internal, like `signs`, `signed_right`, `symmetric`, `replace`, `padded` and `with_receipt`.
+    extension: Extension | None = None
     #: Where set, `right` is `left` with its columns times these signs, and is formed only when it is asked for.
-    _signs: Array | None = None
+    signs: Array | None = None
 
     dtype = np.dtype(np.float64)
     ndim = 2
@@ -84,16 +118,16 @@ class LowRank:
         )
 
     @classmethod
-    def _symmetric(cls, factor: Array, signs: Array) -> "LowRank":
+    def symmetric(cls, factor: Array, signs: Array) -> "LowRank":
         """factor · diag(signs) · factorᵀ."""
         fit = cls(factor, factor)
         del vars(fit)["right"]
-        return fit._replace(_signs=signs)
+        return fit.replace(signs=signs)
 
     @cached_property
     def right(self) -> Array:
-        assert self._signs is not None
-        right: Any = self.left * self._signs
+        assert self.signs is not None
+        right: Any = self.left * self.signs
         return _factor(right.persist() if hasattr(right, "dask") else right, "right")
 
     @property
@@ -102,24 +136,29 @@ class LowRank:
         return self.left.shape[1]
 
     @property
+    def landmarks(self) -> Positions | None:
+        """The columns from which `extend` places a new row, or `None`."""
+        return None if self.extension is None else self.extension.landmarks
+
+    @property
     def shape(self) -> tuple[int, int]:
-        return len(self.left), len(self._signed_right[0])
+        return len(self.left), len(self.signed_right[0])
 
     @property
     def T(self) -> "LowRank":
-        if self._signs is not None:
+        if self.signs is not None:
             return self
-        return self._replace(left=self.right, right=self.left, landmarks=None, labels=None, _extension=None)
+        return self.replace(left=self.right, right=self.left, labels=None, extension=None)
 
     def __matmul__(self, other: Any) -> Array:
         if isinstance(other, LowRank):
             return NotImplemented
         other = other if hasattr(other, "shape") and not hasattr(other, "iloc") else np.asarray(other)
-        right, signs = self._signed_right
+        right, signs = self.signed_right
         if other.ndim not in (1, 2) or other.shape[0] != len(right):
             raise ValueError(f"A fit of shape {self.shape} cannot multiply shape {other.shape}. Check the axes.")
         inner = right.T @ other
-        return self.left @ (inner if self._signs is None else (inner.T * signs).T)
+        return self.left @ (inner if self.signs is None else (inner.T * signs).T)
 
     def __rmatmul__(self, other: Any) -> Array:
         return (self.T @ (other if hasattr(other, "T") else np.asarray(other)).T).T
@@ -138,7 +177,7 @@ class LowRank:
         rows, cols = check_index(i, self.shape[0], "row"), check_index(j, self.shape[1], "column")
         what = f"A dense {len(rows):,} × {len(cols):,} matrix"
         require_memory(8 * len(rows) * len(cols), what, "Use fit @ v, or take it in pieces with fit.block(i, j).")
-        right, signs = self._signed_right
+        right, signs = self.signed_right
         return (np.asarray(self.left[positions(rows)]) * signs) @ np.asarray(right[positions(cols)]).T
 
     def to_dense(self) -> Array:
@@ -156,9 +195,12 @@ class LowRank:
 
         The oracle's rows are the new points. Its columns are all n of this fit's, or just the `landmarks`.
         """
-        from sublra.algorithms.extension import extend
-
-        return extend(self, oracle)
+        reader = Reader(oracle)
+        if self.extension is None:
+            what = "Bare factors have" if self.method is None else f"This fit, by {self.method!r} or transposed, has"
+            raise ValueError(f"{what} no landmarks from which to place new points. Fit with the default method.")
+        new = LowRank(self.extension.place(reader, self.shape[1]), self.right, method=self.method)
+        return new.replace(extension=self.extension).with_receipt(reader.receipt())
 
     def save(self, path: str | PathLike[str], labels: Any = None) -> None:
         """Write a plain `.npz`, atomically: a failed save leaves an old file whole.
@@ -166,9 +208,15 @@ class LowRank:
         A path that ends in `.zarr` gets a Zarr store, and one in `.csv` just the left factor. `labels`, one for
         each row, stand in for the fit's own.
         """
-        from sublra.algorithms.io.archive import save
-
-        save(self if labels is None else self._replace(labels=labels), path)
+        labels = plain_labels(self.labels if labels is None else labels, self.shape[0])
+        if Path(path).suffix.lower() == ".csv":
+            write_csv(path, np.asarray(self.left), [f"factor_{c + 1}" for c in range(self.rank)], labels)
+            return
+        facts = {name: getattr(self, name) for name in _SAVED_FACTS}
+        arrays = {"left": self.left, "right": self.right, "signs": self.signs, "labels": labels}
+        if self.extension is not None:
+            arrays |= {"landmarks": self.extension.landmarks, "extension": self.extension.weights}
+        write_archive(path, facts | {"error": self.error and asdict(self.error)}, arrays)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("A fit does not turn into an array by accident. Use to_dense(), block(i, j) or fit @ v.")
@@ -179,6 +227,13 @@ class LowRank:
     __delattr__ = __setattr__
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        # The first release's pickles have these three names.
+        signs, landmarks, weights = (state.pop(name, None) for name in ("_signs", "landmarks", "_extension"))
+        if signs is not None:
+            state["signs"] = signs
+        if weights is not None:
+            state["extension"] = Extension(landmarks, weights)
         vars(self).update({name: _read_only(value) for name, value in state.items()})
 
     def __repr__(self) -> str:
@@ -200,16 +255,30 @@ class LowRank:
         return summary
 
     @property
-    def _signed_right(self) -> tuple[Array, Array | float]:
+    def signed_right(self) -> tuple[Array, Array | float]:
         """Two values whose product is `right`, without forming it."""
-        return (self.right, 1.0) if self._signs is None else (self.left, self._signs)
+        return (self.right, 1.0) if self.signs is None else (self.left, self.signs)
 
-    def _replace(self, **changes: Any) -> "LowRank":
+    def replace(self, **changes: Any) -> "LowRank":
         fit = copy(self)
         fit.__setstate__(changes)
         return fit
 
-    def _padded(self, rank: int) -> "LowRank":
+    def with_receipt(self, receipt: Receipt) -> "LowRank":
+        """The fit with these reads added to its own, and with its factors on the cluster if the points are."""
+        fit = self.replace(
+            queries=self.queries + receipt.queries,
+            phases=dict(Counter(self.phases) + Counter(receipt.phases)),
+            notes=tuple(dict.fromkeys(receipt.notes + self.notes)),
+            labels=receipt.traits.labels,
+        )
+        if not receipt.traits.remote:
+            return fit
+        from sublra.oracle.compute.dask_arrays import scatter
+
+        return fit.replace(**{side: scatter(vars(fit)[side]) for side in ("left", "right") if side in vars(fit)})
+
+    def padded(self, rank: int) -> "LowRank":
         """The same matrix with at least `rank` columns in each factor."""
         if self.rank >= rank:
             return self
@@ -217,12 +286,29 @@ class LowRank:
         def pad(array: Array, value: float = 0) -> Array:
             return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, rank - self.rank)], constant_values=value)
 
-        changes: dict[str, Array] = {name: pad(vars(self)[name]) for name in ("left", "right") if name in vars(self)}
-        if self._extension is not None:
-            changes["_extension"] = pad(self._extension)
-        if self._signs is not None:
-            changes["_signs"] = pad(self._signs, 1)
-        return self._replace(**changes)
+        changes: dict[str, Any] = {name: pad(vars(self)[name]) for name in ("left", "right") if name in vars(self)}
+        if self.extension is not None:
+            changes["extension"] = Extension(self.extension.landmarks, pad(self.extension.weights))
+        if self.signs is not None:
+            changes["signs"] = pad(self.signs, 1)
+        return self.replace(**changes)
+
+
+def load(path: str | PathLike[str]) -> LowRank:
+    """Open a fit that `LowRank.save` wrote. The factors of a Zarr store come back as Dask arrays."""
+    return read_archive(path, _restore)
+
+
+def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
+    fit = LowRank(arrays["left"], arrays["right"], **{name: facts[name] for name in _SAVED_FACTS})
+    signs, landmarks, weights, labels = map(arrays.get, ("signs", "landmarks", "extension", "labels"))
+    if signs is not None and (signs.shape != (fit.rank,) or fit.shape[0] != fit.shape[1]):
+        raise ValueError("the signs do not match the factors")
+    if weights is not None:
+        if landmarks is None or weights.shape != (len(landmarks), fit.rank):
+            raise ValueError("the extension does not match the landmarks")
+        fit = fit.replace(extension=Extension(landmarks, weights))
+    return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)
 
 
 def _factor(factor: Any, name: str) -> Array:

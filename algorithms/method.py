@@ -1,60 +1,114 @@
-"""The frame around every method: check the arguments, count through a view, and sign the result."""
+"""The contract of a method: the facts that it declares, and the frame in which it runs."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import KW_ONLY, dataclass
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, Literal, ParamSpec
 
 import numpy as np
 
-from sublra.algorithms.arguments import check_budget, check_fraction, check_rank, check_rng
-from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.arguments import Seed, check_budget, check_options, check_rank
+from sublra.algorithms.budget import require_budget
+from sublra.algorithms.lowrank import Extension, LowRank
 from sublra.algorithms.numerics.subspaces import triangular_factor
 from sublra.oracle.base import Oracle
+from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.indexing import Array, Positions
 from sublra.oracle.memory import require_memory
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 P = ParamSpec("P")
 
 
-def method(body: Callable[Concatenate[View, int, P], LowRank]) -> Callable[Concatenate[Oracle, int, P], LowRank]:
-    """Make a public method of `body(view, rank, *, budget, rng, ...)`, named as in the registry.
+@dataclass(frozen=True)
+class Guarantee:
+    """A method's theorem, for a call with `eps` and its default options."""
 
-    The body gets a valid rank, `eps` and `budget`, and a fresh view that enforces the budget. Given both `eps`
-    and `budget`, it takes its sizes from `eps`, and refuses through `require_budget` if they do not fit. Its
-    result is padded to the rank, and gains the view's count, phases and notes.
+    source: str
+    #: The bound on reads, up to a constant: arithmetic in m, n, k, eps and nnz, with log and sqrt.
+    reads: str
+    #: "additive" is ‖A − B‖² ≤ OPT + ε‖A‖², and "relative" is ‖A − B‖² ≤ (1 + ε)·OPT.
+    error: Literal["additive", "relative"]
+    probability: float
+    matrices: Literal["metric", "squared-euclidean", "any"] = "metric"
+    #: How far the output's rank may pass k.
+    extra_rank: int = 0
+    #: If set, the claim is ‖A − B‖_p ≤ (1 + ε)·‖A − A_k‖_p in this Schatten norm.
+    schatten: float | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """What the rest of the package may know of a method. Nothing tests for a method's name."""
+
+    function: Callable[..., LowRank]
+    summary: str
+    guarantee: Guarantee | None = None
+    #: Whether it samples within a default budget. The others make whole passes, with no limit by default.
+    samples: bool = True
+    #: Whether its fits support `extend`.
+    extends: bool = False
+    _: KW_ONLY
+    #: The smallest budget that it accepts, from the arguments of its body less `budget`. Reads nothing.
+    least_reads: Callable[..., int]
+    #: Whether a broken triangle inequality earns a note.
+    needs_metric: bool = True
+    #: Whether a budget of the whole matrix gives the optimum and its error, so that no estimate is set aside.
+    exact_when_covered: bool = False
+    #: `(reader, tol, highest rank, budget, rng)` gives a fit, with its error, of the rank that meets `tol`.
+    to_tolerance: Callable[..., LowRank] | None = None
+
+    def least_budget(self, reader: Reader, rank: int, options: Mapping[str, Any]) -> int:
+        """`least_reads` for a call with these options. It gets a copy of `rng`, since a need may depend on a draw."""
+        call = inspect.signature(self.function).bind(reader, rank, **options)
+        call.apply_defaults()
+        given = {name: value for name, value in call.kwargs.items() if name != "budget"}
+        return self.least_reads(reader, rank, **given | {"rng": deepcopy(given["rng"])})
+
+
+#: Every method whose file has been imported, by name. `algorithms/__init__.py` imports them all.
+DECLARED: dict[str, Method] = {}
+
+
+def method(**facts: Any) -> Callable[[Callable[Concatenate[Reader, int, P], LowRank]], Callable[..., LowRank]]:
+    """Declare `body(reader, rank, *, budget, rng, ...)` a method, with these fields of `Method`.
+
+    The body gets a valid rank, `eps` and `budget`, a `Generator`, and a fresh reader that enforces the budget. It
+    reads only through that reader, names its phases, and returns factors. They are padded to the rank, and gain
+    the reader's receipt.
     """
 
-    @wraps(body)
-    def run(oracle: Oracle, rank: int, **options: Any) -> LowRank:
-        if "budget" in options:
-            options["budget"] = check_budget(options["budget"])
-        view = View(oracle, options.get("budget"))
-        rank = check_rank(rank, view.shape)
-        if options.get("eps") is not None:
-            options["eps"] = check_fraction(options["eps"], "eps", one_allowed=True)
-        options["rng"] = check_rng(options.get("rng"))
-        if not view.traits.remote:
-            require_memory(8 * rank * sum(view.shape), f"The factors at rank={rank:,}", "Lower rank.")
-        with view.serial_blas():
-            fit = body(view, rank, **options)  # type: ignore[call-arg]
-        return sign(fit._padded(rank), view, body.__name__.replace("_", "-"))
+    def declare(body: Callable[Concatenate[Reader, int, P], LowRank]) -> Callable[..., LowRank]:
+        name = body.__name__.replace("_", "-")
 
-    return run  # type: ignore[return-value]
+        @wraps(body)
+        def run(oracle: Oracle, rank: int, **options: Any) -> LowRank:
+            budget = options["budget"] = check_budget(options.get("budget"))
+            reader = Reader(oracle, budget)
+            rank, options = check_rank(rank, reader.shape), check_options(options)
+            if budget is not None:
+                require_budget(rank, entry.least_budget(reader, rank, options), budget)
+            if not reader.traits.remote:
+                require_memory(8 * rank * sum(reader.shape), f"The factors at rank={rank:,}", "Lower rank.")
+            with serial_blas():
+                fit = body(reader, rank, **options)  # type: ignore[call-arg]
+            return fit.padded(rank).replace(method=name).with_receipt(reader.receipt(needs_metric=entry.needs_metric))
+
+        vars(run)["__signature__"] = _public_signature(body)
+        entry = DECLARED[name] = Method(run, **facts)
+        return run
+
+    return declare
 
 
-def sign(fit: LowRank, view: View, name: str | None) -> LowRank:
-    """The fit with its method's name, and all that `view` has counted and seen."""
-    from sublra.algorithms.registry import METHODS  # The registry imports the methods, which import this file.
-
-    view.audit.conclude()
-    entry = METHODS.get(name or "")
-    needs_metric = entry is None or (entry.guarantee.matrices == "metric" if entry.guarantee else entry.samples)
-    notes = tuple(dict.fromkeys((view.audit.notes if needs_metric else view.audit.notes_for_any_matrix) + fit.notes))
-    fit = fit._replace(method=name, queries=view.queries, phases=view.phases, notes=notes, labels=view.labels)
-    if view.traits.remote:
-        fit = fit._replace(**{side: view.scatter(vars(fit)[side]) for side in ("left", "right") if side in vars(fit)})
-    return fit
+def _public_signature(body: Callable[..., LowRank]) -> inspect.Signature:
+    """The body's signature as a caller meets it: any oracle for the reader, and any seed for the generator."""
+    signature = inspect.signature(body)
+    first, *rest = signature.parameters.values()
+    rest = [p.replace(annotation=Seed, default=None) if p.name == "rng" else p for p in rest]
+    return signature.replace(parameters=[first.replace(name="oracle", annotation=Oracle), *rest])
 
 
 def balanced(
@@ -79,4 +133,8 @@ def balanced(
     scale = np.divide(1, np.sqrt(s), out=np.zeros_like(s), where=s > 1e-15 * s[0])
     to_left, to_right = right_r.T @ vt.T * scale, left_r.T @ u * scale
     fit = LowRank(left @ to_left, right @ to_right)
-    return fit._replace(landmarks=landmarks, _extension=None if extension is None else extension @ to_left)
+    return (
+        fit
+        if landmarks is None or extension is None
+        else fit.replace(extension=Extension(landmarks, extension @ to_left))
+    )

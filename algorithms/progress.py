@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sublra.oracle.compute.progress import listening
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.1
 
 
 @contextmanager
-def progress_bar(view: View, expected: int | None) -> Iterator[None]:
+def progress_bar(reader: Reader, expected: int | None) -> Iterator[None]:
     """Draw on standard error once the work has proved long. Without `expected`, the total is the reads begun."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -34,7 +34,7 @@ def progress_bar(view: View, expected: int | None) -> Iterator[None]:
     def advance(entries: int) -> None:
         nonlocal due
         with lock:
-            bar.update(task, advance=entries, total=max(expected or 0, view.queries + 1))
+            bar.update(task, advance=entries, total=max(expected or 0, reader.queries + 1))
             if time.monotonic() >= due:
                 bar.start()
                 bar.refresh()
@@ -43,7 +43,7 @@ def progress_bar(view: View, expected: int | None) -> Iterator[None]:
     try:
         with listening(advance):
             yield
-        bar.update(task, completed=view.queries, total=view.queries)
+        bar.update(task, completed=reader.queries, total=reader.queries)
     finally:
         if bar.live.is_started:
             bar.stop()

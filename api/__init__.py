@@ -7,7 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sublra.algorithms import LowRank, approximate, estimate_error, exact_error, load, mds, schatten_error
+    from sublra.algorithms import (
+        BudgetTooSmall,
+        ErrorEstimate,
+        Layout,
+        LowRank,
+        Score,
+        approximate,
+        estimate_error,
+        exact_error,
+        load,
+        mds,
+        schatten_error,
+    )
     from sublra.metrics import batched
     from sublra.oracle import (
         BudgetExceeded,
@@ -21,13 +33,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BudgetExceeded",
+    "BudgetTooSmall",
     "DistanceOracle",
+    "ErrorEstimate",
     "FunctionOracle",
     "GraphOracle",
+    "Layout",
     "LowRank",
     "MatrixOracle",
     "Oracle",
     "Recorder",
+    "Score",
     "approximate",
     "batched",
     "estimate_error",

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from sublra.algorithms.lowrank import Extension
+
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.utils import check_random_state
@@ -17,7 +19,7 @@ from sublra.algorithms import approximate, mds
 from sublra.algorithms.arguments import Seed, check_rank
 from sublra.oracle import DistanceOracle, MatrixOracle, Oracle
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 __all__ = ["ClassicalMDS", "DistanceEmbedding"]
 
@@ -30,6 +32,7 @@ class _LandmarkTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     metric_params: Mapping[str, Any] | None
     random_state: Any
     landmark_indices_: Any
+    _weights: Array
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose landmarks among the items `X`, and learn how to place any item from them. `y` is ignored."""
@@ -97,6 +100,10 @@ class _LandmarkTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return items
 
     @property
+    def _extension(self) -> Extension:
+        return Extension(self.landmark_indices_, self._weights)
+
+    @property
     def _takes_text(self) -> bool:
         return str(self.metric).lower() == "levenshtein"
 
@@ -146,15 +153,15 @@ class DistanceEmbedding(_LandmarkTransformer):
 
     def _learn(self, oracle: Oracle, rng: Seed) -> Array:
         fit = approximate(oracle, self.n_components, budget=self.budget, rng=rng)
-        assert fit._extension is not None
+        assert fit.extension is not None
         _, self.singular_values_, vt = fit.svd()
         axes = fit.right.T @ vt.T * np.where(vt.max(axis=1) >= -vt.min(axis=1), 1.0, -1.0)
-        self.landmark_indices_, self.error_, self._weights = fit.landmarks, fit.error, fit._extension @ axes
+        self.landmark_indices_, self.error_, self._weights = fit.landmarks, fit.error, fit.extension.weights @ axes
         # An asymmetric fit shifts rows other than the landmarks', so all are placed afresh.
-        return fit.left @ axes if fit._signs is not None else oracle.matmul(self._weights, cols=fit.landmarks)
+        return fit.left @ axes if fit.signs is not None else oracle.matmul(self._weights, cols=fit.landmarks)
 
     def _place(self, to_landmarks: Oracle) -> Array:
-        return to_landmarks.matmul(self._weights)
+        return self._extension.place(Reader(to_landmarks))
 
 
 class ClassicalMDS(_LandmarkTransformer):
@@ -200,11 +207,11 @@ class ClassicalMDS(_LandmarkTransformer):
         layout = mds(oracle, self.n_components, rank=self.rank, budget=self.budget, rng=rng)
         self.eigenvalues_, self.spectrum_ = layout.eigenvalues[: self.n_components], layout.eigenvalues
         self.landmark_indices_, self.error_ = layout.landmarks, layout.error
-        self._weights, self._centre = layout._weights, layout._centre
+        self._weights, self._centre = layout._extension.weights, layout._centre
         return layout.coordinates
 
     def _place(self, to_landmarks: Oracle) -> Array:
-        return View(to_landmarks).squared.matmul(self._weights) - self._centre
+        return self._extension.place(Reader(to_landmarks).squared) - self._centre
 
 
 def _are_vectors(X: Any) -> bool:

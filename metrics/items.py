@@ -164,3 +164,7 @@ def _require_points(points: Any, name: str) -> Any:
     if not points.shape or points.shape[0] == 0:
         raise ValueError(f"{name} has no points (shape {points.shape}). Pass at least one.")
     return points
+
+
+def dense(chunk: Any) -> Any:
+    return chunk.toarray() if is_sparse(chunk) else chunk

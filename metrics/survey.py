@@ -1,12 +1,13 @@
 """One streamed look at the points before any entry is read: to refuse bad values and to choose a kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from sublra.metrics.base import Array
 from sublra.metrics.items import is_sparse
 from sublra.metrics.kernels.jit import kernel
 
@@ -29,8 +30,30 @@ class Survey:
 
     def __init__(self, sets: dict[str, Any], mapper: Callable[[Any, Callable[[slice, Any], Any]], list[Any]]) -> None:
         self.sets, self._mapper = sets, mapper
-        self.dtypes = [points.dtype for points in sets.values()]
         self.sparse = any(map(is_sparse, sets.values()))
+
+    @property
+    def dtypes(self) -> list[Any]:
+        return [points.dtype for points in self.sets.values()]
+
+    def require_vectors(self) -> None:
+        """Refuse sets of different widths, and values that are not finite."""
+        _ = self.features, self.extent
+
+    def weights(self, params: Mapping[str, Any], name: str = "w") -> Array | None:
+        """The parameter that has a number for each feature, checked, or `None` if it was not given."""
+        if params.get(name) is None:
+            return None
+        weights, features = np.asarray(params[name]), self.features
+        if weights.shape != (features,) or weights.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{name} is {weights.dtype} of shape {weights.shape}. Pass {features} numbers, one a feature."
+            )
+        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
+            raise ValueError(
+                f"{name} runs from {weights.min()} to {weights.max()}. Pass finite numbers ≥ 0, not all zero."
+            )
+        return weights.astype(np.float64)
 
     @cached_property
     def features(self) -> int:
@@ -50,6 +73,7 @@ class Survey:
                 if row is not None:
                     raise ValueError(f"Row {row} of {name} {fault}")
 
+    @cached_property
     def extent(self) -> Extent:
         """The values' range, after refusing any that is not finite."""
         largest, smallest = np.array(self.map(_extent)).T
@@ -57,10 +81,6 @@ class Survey:
             self.refuse(partial(_exceeds, np.inf), "holds a NaN or an infinity. Drop that row, or fill in the value.")
             self.refuse(partial(_exceeds, _LARGEST), f"holds a value beyond {_LARGEST:g}. Rescale the points.")
         return Extent(float(largest.max()), float(smallest.min()))
-
-
-def dense(chunk: Any) -> Any:
-    return chunk.toarray() if is_sparse(chunk) else chunk
 
 
 def _drop_span(visit: Callable[[Any], T], span: slice, chunk: Any) -> T:

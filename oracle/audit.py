@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sublra.oracle.base import Traits
 from sublra.oracle.indexing import Array, Index, Positions, positions
+from sublra.oracle.source import Traits
 
 #: Methods square entries and sum the squares, which float64 can hold within these magnitudes.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -18,14 +18,14 @@ UNCOVERED = "so the papers' guarantee for distance matrices does not cover this 
 class Audit:
     """What one fit has seen of its matrix."""
 
-    def __init__(self, traits: Traits, symmetric: bool) -> None:
-        self._traits, self._symmetric = traits, symmetric
+    def __init__(self, traits: Traits) -> None:
+        self._traits = traits
         self._findings: dict[str, str] = {}
         self._peak = 0.0
-        self.wanted = traits.triangle is None or (symmetric and traits.symmetry != "known")
+        self.wanted = traits.triangle is None or (traits.symmetric and traits.symmetry != "known")
         if traits.triangle is False:
             self._findings["triangle"] = "The metric need not obey the triangle inequality"
-        if traits.triangle and traits.same_items and not symmetric and traits.symmetry != "known":
+        if traits.triangle and traits.same_items and not traits.symmetric and traits.symmetry != "known":
             self._findings["directed"] = "The distances may differ by direction"
 
     @property
@@ -65,7 +65,7 @@ class Audit:
         square = block[np.ix_(at_rows, at_cols)]
         names = [int(labels[item]) for item in items]
         slack = ROUNDING * max(self._peak, float(np.abs(square).max()))
-        if self._symmetric and self._traits.symmetry != "known":
+        if self._traits.symmetric and self._traits.symmetry != "known":
             self._check_symmetry(square, names, slack)
         if self._traits.triangle is None:
             self._check_diagonal(square, names, slack)

@@ -1,41 +1,15 @@
-"""The base class: public methods validate and count, private hooks compute."""
+"""The oracle: it validates each read, charges it, and asks its source for the entries."""
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 import numpy as np
 
 from sublra.oracle.compute.blas import serial_blas
-from sublra.oracle.compute.threads import Scratch, available_threads, run_tasks
-from sublra.oracle.indexing import Array, Index, Positions, check_index, complement, compose, positions, spans
+from sublra.oracle.indexing import Array, Index, check_index, positions
 from sublra.oracle.ledger import Ledger
 from sublra.oracle.memory import format_bytes, require_memory
-
-T = TypeVar("T")
-
-CHUNK_ENTRIES = 1 << 20
-FACTOR_CHUNK_ENTRIES = 1 << 17
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What is known of a matrix without reading it. `None` means unknown."""
-
-    zero_diagonal: bool = False
-    triangle: bool | None = None
-    squared_euclidean: bool | None = None
-    #: A declared symmetry that the reads contradict is an error. A presumed one is dropped.
-    symmetry: Literal["known", "declared", "presumed"] = "declared"
-    #: What it takes to get one entry: the entry itself, a call that could return a block, or a whole row or column.
-    unit: Literal["entry", "block", "row"] = "block"
-    #: The rows and the columns are the same items, as in a one-way road network, even where A is not symmetric.
-    same_items: bool = False
-    #: The points lie on Dask workers, where the factors will stay.
-    remote: bool = False
-    #: Most entries are zeros that are not stored, and cost nothing in a block.
-    sparse: bool = False
+from sublra.oracle.source import Source
 
 
 class Oracle:
@@ -47,17 +21,16 @@ class Oracle:
     symmetric : whether A is taken to equal its transpose.
     """
 
-    #: The widest strip of columns that a product holds at once.
-    _strip = 4096
-    #: A label for each row, such as the index of a DataFrame, which a fit carries on to its files.
-    _labels: Any = None
+    shape: tuple[int, int]
 
-    def __init__(self, shape: tuple[int, int], symmetric: bool, traits: Traits, ledger: Ledger | None = None) -> None:
-        self.shape = shape
-        self.symmetric = symmetric
-        self._traits = traits
+    def __init__(self, source: Source, ledger: Ledger | None = None) -> None:
+        self._source, self.shape = source, source.shape
         self._ledger = Ledger() if ledger is None else ledger
-        self._threads = available_threads()
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether A is taken to equal its transpose."""
+        return self._source.traits.symmetric
 
     @property
     def queries(self) -> int:
@@ -67,7 +40,7 @@ class Oracle:
     @property
     def zero_diagonal(self) -> bool:
         """Whether the diagonal is known to be zero without reading it."""
-        return self._traits.zero_diagonal
+        return self._source.traits.zero_diagonal
 
     def limit(self, queries: int) -> AbstractContextManager[None]:
         """Within this context, raise `BudgetExceeded` before the read that would pass `queries` more.
@@ -81,8 +54,8 @@ class Oracle:
         rows, cols = self._check(i, j)
         shape = len(rows), len(cols)
         require_memory(8 * shape[0] * shape[1], f"A {shape[0]:,} × {shape[1]:,} block", "Read it in pieces.")
-        self._ledger.charge(self._cost(rows, cols))
-        return self._block(rows, cols) if all(shape) else np.zeros(shape)
+        self._ledger.charge(self._source.cost(rows, cols))
+        return self._source.block(rows, cols) if all(shape) else np.zeros(shape)
 
     def rows(self, i: Any) -> Array:
         """A[i], of shape (len(i), n)."""
@@ -101,7 +74,7 @@ class Oracle:
                 "Pass as many of each, or use block()."
             )
         self._ledger.charge(len(rows))
-        return self._entries(positions(rows), positions(cols)) if len(rows) else np.zeros(0)
+        return self._source.entries(positions(rows), positions(cols)) if len(rows) else np.zeros(0)
 
     def matmul(self, M: Any, *, rows: Any = None, cols: Any = None) -> Array:
         """A[rows][:, cols] @ M, formed chunk by chunk, for a dense or sparse M. Costs the entries that it touches."""
@@ -133,138 +106,21 @@ class Oracle:
             raise ValueError(f"M, of type {M.dtype}, holds values that are not finite real numbers. Replace them.")
         shape = len(outer), matrix.shape[1]
         require_memory(8 * shape[0] * shape[1], f"A {shape[0]:,} × {shape[1]:,} product", "Give M fewer columns.")
-        self._ledger.charge(self._cost(rows, cols))
+        self._ledger.charge(self._source.cost(rows, cols))
         if len(outer) and len(inner):
-            source = self._transpose() if transposed else self
+            source = self._source.transpose() if transposed else self._source
             with serial_blas():
-                product = source._matmul(matrix.astype(np.float64, copy=False), outer, inner)
+                product = source.matmul(matrix.astype(np.float64, copy=False), outer, inner)
         else:
             product = np.zeros(shape)
         return product[:, 0] if M.ndim == 1 else product
 
-    # The hooks below get valid, non-empty indices, and count nothing. Only `_block` is required.
 
-    def _block(self, i: Index, j: Index) -> Array:
-        """A fresh float64 array of finite entries."""
-        raise NotImplementedError
-
-    def _cost(self, i: Index, j: Index) -> int:
-        """The queries that a block, or a product with it, costs."""
-        return len(i) * len(j)
-
-    def _entries(self, i: Positions, j: Positions) -> Array:
-        """Paired entries, from one block for each distinct row or column, whichever are fewer."""
-        if len(np.unique(i)) < len(np.unique(j)):
-            return Oracle._entries(Transposed(self), j, i)
-        order = np.argsort(j, kind="stable")
-        values = np.empty(len(i))
-        for group in np.split(order, np.flatnonzero(np.diff(j[order])) + 1):
-            values[group] = self._block(i[group], j[group[:1]])[:, 0]
-        return values
-
-    def _sparse_rows(self, i: Index) -> Any:
-        """A[i] as a scipy sparse array. Only an oracle with the trait `sparse` has it."""
-        raise NotImplementedError
-
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        """`visit(span, A[i[span]][:, j])` for consecutive spans of `i`, which never depend on the threads.
-
-        The block is the visit's to overwrite, but not to keep.
-        """
-        return [visit(span, self._block(i[span], j)) for span in spans(len(i), CHUNK_ENTRIES // len(j))]
-
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        """`_sweep` over all rows, for a `visit` without side effects, which may run in another process."""
-        return self._sweep(range(self.shape[0]), j, visit)
-
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
-        """A[i][:, j] @ M, for a float64 matrix M that is dense or CSR."""
-        product = np.zeros((len(i), M.shape[1]))
-        for strip in spans(len(j), self._strip):
-
-            def add(span: slice, block: Array, part: Any = M[strip]) -> None:
-                product[span] += block @ part
-
-            self._sweep(i, j[strip], add)
-        return product
-
-    def _complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
-        """A[:, j] @ M, whose rows `known` are `values` and are not read."""
-        product = np.empty((self.shape[0], M.shape[1]))
-        rest, scratch = complement(known, self.shape[0]), Scratch(M.shape[1])
-
-        def fill(span: slice, block: Array) -> None:
-            product[rest[span]] = np.matmul(block, M, out=scratch.rows(len(block)))
-
-        if len(rest):
-            self._sweep(rest, j, fill)
-        product[known] = values  # Last, so that the threads share the cost of first touching the pages.
-        return product
-
-    def _map_rows(self, visit: Callable[..., T], *factors: Any) -> list[T]:
-        """`visit(span, *chunks)` for consecutive spans of the factors' rows, run where those lie."""
-        if any(hasattr(factor, "dask") for factor in factors):
-            from sublra.oracle.compute.dask_arrays import map_chunks
-
-            return map_chunks(visit, *factors)
-        rank = max(1, factors[0].shape[1])
-        tasks = spans(len(factors[0]), max(FACTOR_CHUNK_ENTRIES // rank, 32 * rank))
-        return run_tasks(lambda span: visit(span, *(factor[span] for factor in factors)), tasks, self._threads)
-
-    def _transpose(self) -> "Oracle":
-        """Hooks for the transpose."""
-        return Transposed(self)
-
-    def _restrict(self, i: Index, j: Index) -> "Oracle":
-        """Hooks for the submatrix A[i][:, j], which is about to be read many times."""
-        return Submatrix(self, i, j)
-
-
-class Transposed(Oracle):
-    """The hooks of an oracle's transpose."""
-
-    def __init__(self, source: Oracle) -> None:
-        super().__init__((source.shape[1], source.shape[0]), source.symmetric, source._traits)
-        self._source, self._strip, self._threads = source, source._strip, source._threads
-
-    def _block(self, i: Index, j: Index) -> Array:
-        return self._source._block(j, i).T
-
-    def _cost(self, i: Index, j: Index) -> int:
-        return self._source._cost(j, i)
-
-    def _entries(self, i: Positions, j: Positions) -> Array:
-        return self._source._entries(j, i)
-
-    def _transpose(self) -> Oracle:
-        return self._source
-
-
-class Submatrix(Oracle):
-    """The hooks of some rows and columns of an oracle."""
-
-    def __init__(self, source: Oracle, i: Index, j: Index) -> None:
-        traits = source._traits if i is j else replace(source._traits, zero_diagonal=False, same_items=False)
-        super().__init__((len(i), len(j)), source.symmetric and i is j, traits)
-        self._source, self._i, self._j = source, i, j
-        self._strip, self._threads = source._strip, source._threads
-
-    def _block(self, i: Index, j: Index) -> Array:
-        return self._source._block(compose(self._i, i), compose(self._j, j))
-
-    def _cost(self, i: Index, j: Index) -> int:
-        return self._source._cost(compose(self._i, i), compose(self._j, j))
-
-    def _entries(self, i: Positions, j: Positions) -> Array:
-        return self._source._entries(positions(compose(self._i, i)), positions(compose(self._j, j)))
-
-
-def check_finite(values: Array, i: Index, j: Index, source: str) -> Array:
-    """Return a block, or paired entries, after refusing the first value that is not finite."""
-    if not np.isfinite(values).all():
-        place = tuple(np.argwhere(~np.isfinite(values))[0])
-        raise ValueError(
-            f"{source} gave {values[place]} for the pair ({i[place[0]]}, {j[place[-1]]}). "
-            "Every entry must be finite: mend or remove those items."
+def child_ledger(oracle: Oracle, budget: int | None = None) -> Ledger:
+    """A count of its own for a wrapper of `oracle`, each of whose reads is charged to `oracle` too."""
+    if not isinstance(oracle, Oracle):
+        raise TypeError(
+            f"Expected an oracle, and got a {type(oracle).__name__}. Wrap points in "
+            "sublra.DistanceOracle(X, metric=...), or a stored matrix in sublra.MatrixOracle(A)."
         )
-    return values
+    return Ledger(oracle._ledger, budget)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sublra.oracle.base import Oracle, Traits, check_finite
+from sublra.oracle.base import Oracle
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, positions
+from sublra.oracle.source import Source, Traits, check_finite
 
 
 class FunctionOracle(Oracle):
@@ -35,10 +36,15 @@ class FunctionOracle(Oracle):
             raise ValueError(f"shape={shape!r} is not the shape of a matrix. Pass two positive integers, (m, n).")
         if symmetric and m != n:
             raise ValueError(f"symmetric=True needs a square matrix, and shape={shape!r}. Pass symmetric=False.")
-        super().__init__((m, n), bool(symmetric), Traits(same_items=bool(symmetric)))
-        self._function = block
+        super().__init__(_Function(block, (m, n), Traits(symmetric=bool(symmetric), same_items=bool(symmetric))))
 
-    def _block(self, i: Index, j: Index) -> Array:
+
+class _Function(Source):
+    def __init__(self, function: Callable[[Positions, Positions], Any], shape: tuple[int, int], traits: Traits) -> None:
+        super().__init__(shape, traits)
+        self._function = function
+
+    def block(self, i: Index, j: Index) -> Array:
         # Copies both ways: the function may write into its arguments, and may return its own storage.
         block = np.asarray(self._function(positions(i).copy(), positions(j).copy()))
         if block.shape != (len(i), len(j)) or block.dtype.kind not in "biuf":

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sublra.oracle.base import CHUNK_ENTRIES, Oracle, Traits, check_finite
+from sublra.oracle.base import Oracle
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, as_key, positions, spans
-from sublra.oracle.reader import Relay
+from sublra.oracle.source import CHUNK_ENTRIES, Source, Traits, check_finite
 
 
-class MatrixOracle(Relay):
+class MatrixOracle(Oracle):
     """The entries of a stored matrix, which is never changed and, if it is dense, never copied.
 
     Parameters
@@ -29,33 +29,31 @@ class MatrixOracle(Relay):
         m, n = matrix.shape
         if symmetric and m != n:
             raise ValueError(f"symmetric=True needs a square matrix, and A is {m:,} × {n:,}. Pass symmetric=False.")
-        traits = Traits(unit="entry", same_items=bool(symmetric), sparse=sparse.issparse(matrix))
-        store: Oracle = _Sparse(matrix) if traits.sparse else _Dense(matrix)
-        store.shape, store.symmetric, store._traits = (int(m), int(n)), bool(symmetric), traits
-        super().__init__(store)
+        traits = Traits(bool(symmetric), unit="entry", same_items=bool(symmetric), sparse=sparse.issparse(matrix))
+        super().__init__((_Sparse if traits.sparse else _Dense)(matrix, traits))
 
 
-class _Dense(Oracle):
-    """The hooks of an array, which may be memory-mapped. Only the entries asked for are touched."""
+class _Dense(Source):
+    """An array, which may be memory-mapped. Only the entries asked for are touched."""
 
-    def __init__(self, array: Any) -> None:
-        super().__init__(array.shape, False, Traits())
+    def __init__(self, array: Any, traits: Traits) -> None:
+        super().__init__((int(array.shape[0]), int(array.shape[1])), traits)
         self._array = array
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         runs = isinstance(i, range) + isinstance(j, range)
         key = (as_key(i), as_key(j)) if runs else np.ix_(positions(i), positions(j))
         return _checked(self._array[key].astype(np.float64, copy=runs == 2), i, j)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         return _checked(self._array[i, j].astype(np.float64), i, j)
 
 
-class _Sparse(Oracle):
-    """The hooks of a sparse matrix. It is kept by rows, and also by columns once a few of those are asked for."""
+class _Sparse(Source):
+    """A sparse matrix. It is kept by rows, and also by columns once a few of those are asked for."""
 
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(matrix.shape, False, Traits())
+    def __init__(self, matrix: Any, traits: Traits) -> None:
+        super().__init__((int(matrix.shape[0]), int(matrix.shape[1])), traits)
         rows = sparse.csr_array(matrix, dtype=np.float64)
         if not rows.has_canonical_format:
             rows = rows.copy()
@@ -81,24 +79,24 @@ class _Sparse(Oracle):
             part = _take(_take(self._layouts["cols"].T, j).T, i)
         return part.T if self._flipped else part
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         part = self._part(i, j)
         advance(part.nnz)
         return part.toarray()
 
-    def _cost(self, i: Index, j: Index) -> int:
+    def cost(self, i: Index, j: Index) -> int:
         return int(self._part(i, j).nnz) if len(i) and len(j) else 0
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         advance(len(i))
         return np.asarray(self._layouts["rows"][(j, i) if self._flipped else (i, j)])
 
-    def _sparse_rows(self, i: Index) -> Any:
+    def sparse_rows(self, i: Index) -> Any:
         part = self._part(i, range(self.shape[1])).tocsr()
         advance(part.nnz)
         return part
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
         part = self._part(i, j)
         if not sparse.issparse(M):
             product = part @ np.ascontiguousarray(M)
@@ -112,7 +110,7 @@ class _Sparse(Oracle):
         advance(part.nnz)
         return product
 
-    def _transpose(self) -> Oracle:
+    def transpose(self) -> Source:
         mirror = copy(self)
         mirror.shape, mirror._flipped = self.shape[::-1], not self._flipped
         return mirror

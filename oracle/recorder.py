@@ -1,15 +1,15 @@
 """An oracle that remembers which entries were read."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sublra.oracle.base import Oracle
+from sublra.oracle.base import Oracle, child_ledger
 from sublra.oracle.indexing import Array, Index, Positions, as_key, complement, positions
 from sublra.oracle.memory import require_memory
-from sublra.oracle.reader import Relay
+from sublra.oracle.source import Source, SparseSource
 
 T = TypeVar("T")
 
@@ -17,7 +17,7 @@ T = TypeVar("T")
 _SMALL_BLOCK = 256
 
 
-class Recorder(Relay):
+class Recorder(Oracle):
     """Reads through `oracle`, and knows how many `distinct` entries were read and where they lie.
 
     A[i, j] and A[j, i] are two entries. Reads count in this oracle's `queries` and in the wrapped one's. Blocks
@@ -25,10 +25,9 @@ class Recorder(Relay):
     """
 
     def __init__(self, oracle: Oracle) -> None:
-        super().__init__(oracle)
-        self._blocks: list[tuple[Index, Index]] = []
-        self._pairs: list[tuple[Positions, Positions]] = []
-        self._flipped = False
+        ledger = child_ledger(oracle)
+        self._recording = _Recording(oracle._source)
+        super().__init__(self._recording, ledger)
 
     @property
     def distinct(self) -> int:
@@ -50,53 +49,60 @@ class Recorder(Relay):
         return self._cover().counts(*sides) / np.outer(heights, widths)
 
     def _cover(self) -> "_Cover":
-        return _Cover(self.shape, list(self._blocks), list(self._pairs))
+        return _Cover(self.shape, list(self._recording.blocks), list(self._recording.pairs))
+
+
+class _Recording(Source):
+    """Notes where each read lies, and passes it on whole, so that it costs what it would have."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source.shape, source.traits)
+        self.source = source
+        self.blocks: list[tuple[Index, Index]] = []
+        self.pairs: list[tuple[Positions, Positions]] = []
+        self._flipped = False
+
+    def cost(self, i: Index, j: Index) -> int:
+        return self.source.cost(i, j)
 
     def _record(self, i: Index, j: Index) -> None:
         if len(i) * len(j) <= _SMALL_BLOCK:
             self._record_pairs(np.repeat(positions(i), len(j)), np.tile(positions(j), len(i)))
         else:
             i, j = (index if isinstance(index, range) else index.copy() for index in (i, j))
-            self._blocks.append((j, i) if self._flipped else (i, j))
+            self.blocks.append((j, i) if self._flipped else (i, j))
 
     def _record_pairs(self, i: Positions, j: Positions) -> None:
-        self._pairs.append((j.copy(), i.copy()) if self._flipped else (i.copy(), j.copy()))
+        self.pairs.append((j.copy(), i.copy()) if self._flipped else (i.copy(), j.copy()))
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         self._record(i, j)
-        return super()._block(i, j)
+        return self.source.block(i, j)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         self._record_pairs(i, j)
-        return super()._entries(i, j)
+        return self.source.entries(i, j)
 
-    def _sparse_rows(self, i: Index) -> Any:
+    def sparse_rows(self, i: Index) -> Any:
         self._record(i, range(self.shape[1]))
-        return super()._sparse_rows(i)
+        return cast(SparseSource, self.source).sparse_rows(i)
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
         self._record(i, j)
-        return super()._sweep(i, j, visit)
+        return self.source.sweep(i, j, visit, portable=portable)
 
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        self._record(range(self.shape[0]), j)
-        return super()._scan(j, visit)
-
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
         self._record(i, j)
-        return super()._matmul(M, i, j)
+        return self.source.matmul(M, i, j)
 
-    def _complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
+    def complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
         self._record(complement(known, self.shape[0]), j)
-        return super()._complete(M, j, known, values)
+        return self.source.complete(M, j, known, values)
 
-    def _transpose(self) -> Oracle:
-        mirror = Recorder(self._source._transpose())
-        mirror._blocks, mirror._pairs, mirror._flipped = self._blocks, self._pairs, not self._flipped
+    def transpose(self) -> Source:
+        mirror = _Recording(self.source.transpose())
+        mirror.blocks, mirror.pairs, mirror._flipped = self.blocks, self.pairs, not self._flipped
         return mirror
-
-    def _restrict(self, i: Index, j: Index) -> Oracle:
-        return Oracle._restrict(self, i, j)
 
 
 class _Cover:

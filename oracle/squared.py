@@ -1,4 +1,4 @@
-"""The hooks of an oracle's entries, squared, which is the matrix that classical scaling fits."""
+"""A source's entries, squared, which is the matrix that classical scaling fits."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,29 +8,28 @@ from typing import TypeVar
 import numpy as np
 
 from sublra.oracle.audit import Audit
-from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Index, Positions, compose
+from sublra.oracle.source import Source
 
 T = TypeVar("T")
 
 
-class Squared(Oracle):
+class Squared(Source):
     """Blocks are audited before they are squared, so that notes and errors speak of the user's own distances.
 
     `items` names the rows in those messages. An asymmetric pair is an error, since no map can show one.
     """
 
-    def __init__(self, source: Oracle, audit: Audit, items: Index) -> None:
+    def __init__(self, source: Source, audit: Audit, items: Index) -> None:
         # These traits leave a later audit nothing to look for: squares of a true metric break the triangle inequality.
-        traits = replace(source._traits, triangle=True, symmetry="known", squared_euclidean=None, remote=False)
-        super().__init__(source.shape, source.symmetric, traits)
-        self._source, self._audit, self._items = source, audit, items
-        self._strip, self._threads = source._strip, source._threads
+        traits = replace(source.traits, triangle=True, symmetry="known", squared_euclidean=None, remote=False)
+        super().__init__(source.shape, traits)
+        self.source, self._audit, self._items = source, audit, items
 
-    def _block(self, i: Index, j: Index) -> Array:
-        block = self._source._block(i, j)
+    def block(self, i: Index, j: Index) -> Array:
+        block = self.source.block(i, j)
         self._audit.magnitude(block)
-        if self._audit.wanted and self.symmetric:
+        if self._audit.wanted and self.traits.symmetric:
             self._audit.overlap(block, i, j, self._items)
             if self._audit.asymmetric:
                 raise ValueError(
@@ -39,25 +38,22 @@ class Squared(Oracle):
                 )
         return np.square(block, out=block)
 
-    def _cost(self, i: Index, j: Index) -> int:
-        return self._source._cost(i, j)
+    def cost(self, i: Index, j: Index) -> int:
+        return self.source.cost(i, j)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
-        values = self._source._entries(i, j)
+    def entries(self, i: Positions, j: Positions) -> Array:
+        values = self.source.entries(i, j)
         self._audit.magnitude(values)
         return np.square(values)
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        return self._source._sweep(i, j, partial(_visit_squares, visit))
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
+        return self.source.sweep(i, j, partial(_visit_squares, visit), portable=portable)
 
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        return self._source._scan(j, partial(_visit_squares, visit))
+    def transpose(self) -> Source:
+        return self if self.traits.symmetric else Squared(self.source.transpose(), self._audit, range(self.shape[1]))
 
-    def _transpose(self) -> Oracle:
-        return self if self.symmetric else Squared(self._source._transpose(), self._audit, range(self.shape[1]))
-
-    def _restrict(self, i: Index, j: Index) -> Oracle:
-        return Squared(self._source._restrict(i, j), self._audit, compose(self._items, i))
+    def restrict(self, i: Index, j: Index) -> Source:
+        return Squared(self.source.restrict(i, j), self._audit, compose(self._items, i))
 
 
 def _visit_squares(visit: Callable[[slice, Array], T], span: slice, block: Array) -> T:

@@ -6,12 +6,12 @@ from scipy.sparse.linalg import svds
 from scipy.spatial.distance import cdist
 
 from sublra import FunctionOracle, MatrixOracle
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 from support import blobs
 
 
 def view(A, symmetric=False):
-    return View(MatrixOracle(A, symmetric=symmetric))
+    return Reader(MatrixOracle(A, symmetric=symmetric))
 
 
 def distances(kind, m=400, n=300):

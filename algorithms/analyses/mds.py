@@ -2,16 +2,18 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sublra.algorithms.analyses.centring import principal_axes
 from sublra.algorithms.arguments import Seed, check_budget, check_rank
 from sublra.algorithms.driver import approximate
-from sublra.algorithms.lowrank import ErrorEstimate
+from sublra.algorithms.lowrank import ErrorEstimate, Extension
 from sublra.oracle.base import Oracle
+from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.indexing import Array, Positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: The default rank is this far above the components. It buys the landmarks that tell close eigenvalues apart.
 SPARE_RANK = 48
@@ -37,24 +39,28 @@ class Layout:
     eigenvalues: Array
     queries: int
     error: ErrorEstimate | None
-    landmarks: Positions
     notes: tuple[str, ...]
-    #: An item lies at its squared distances to the landmarks times `_weights`, less `_centre`.
-    _weights: Array
+    #: An item lies at its squared distances to the landmarks times the extension's weights, less `_centre`.
+    _extension: Extension
     _centre: Array
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if "_weights" in state:  # A pickle of the first release.
+            state["_extension"] = Extension(state.pop("landmarks"), state.pop("_weights"))
+        vars(self).update(state)
+
+    @property
+    def landmarks(self) -> Positions:
+        """The items from which `extend` places a new one."""
+        return self._extension.landmarks
 
     def extend(self, oracle: Oracle) -> Array:
         """The coordinates of new items on this map, from their distances to the landmarks alone.
 
         The oracle's rows are the new items. Its columns are all n of this map's, or just the `landmarks`.
         """
-        view, n = View(oracle), len(self.coordinates)
-        if view.shape[1] not in (n, len(self.landmarks)):
-            raise ValueError(
-                f"The oracle has {view.shape[1]:,} columns. Give it the map's {n:,} items as its second point set, "
-                f"or their {len(self.landmarks):,} landmarks."
-            )
-        return view.squared.matmul(self._weights, cols=self.landmarks if view.shape[1] == n else None) - self._centre
+        return self._extension.place(Reader(oracle).squared, len(self.coordinates)) - self._centre
 
     def __repr__(self) -> str:
         n, components = self.coordinates.shape
@@ -83,40 +89,38 @@ def mds(
     rank : of the fit, by default `components` + 48. Raise it where the leading eigenvalues lie close together.
     budget, rng, progress : as in `approximate`.
     """
-    view = View(oracle)
-    if not view.symmetric:
+    reader = Reader(oracle)
+    if not reader.symmetric:
         raise ValueError(
-            f"mds needs the same distance both ways, and this {view.shape[0]:,} × {view.shape[1]:,} oracle is not "
+            f"mds needs the same distance both ways, and this {reader.shape[0]:,} × {reader.shape[1]:,} oracle is not "
             "known to be symmetric. Pass one point set, an undirected graph, or a matrix with symmetric=True."
         )
-    components = check_rank(components, view.shape, "components")
-    rank = _default_rank(view.shape[0], components, budget) if rank is None else check_rank(rank, view.shape)
+    components = check_rank(components, reader.shape, "components")
+    rank = _default_rank(reader.shape[0], components, budget) if rank is None else check_rank(rank, reader.shape)
     if rank < components:
         raise ValueError(f"rank={rank} cannot give components={components}. Raise rank, or leave it out.")
     notes = []
-    if view.traits.squared_euclidean:
+    if reader.traits.squared_euclidean:
         notes.append('mds squares its distances, and "sqeuclidean" is squared already. Use "l2" for the usual map.')
         warnings.warn(notes[0], stacklevel=2)
 
-    fit = approximate(view.squared, rank, budget=budget, rng=rng, progress=progress)
-    view.audit.conclude()
-    assert fit.landmarks is not None
-    assert fit._extension is not None
-    with view.serial_blas():
+    fit = approximate(reader.squared, rank, budget=budget, rng=rng, progress=progress)
+    reader.audit.conclude()
+    assert fit.extension is not None
+    with serial_blas():
         mean = fit.left.mean(axis=0)
-        eigenvalues, axes = principal_axes(view, fit, mean, components)
+        eigenvalues, axes = principal_axes(reader, fit, mean, components)
         coordinates = fit.left @ axes - mean @ axes
     signs = np.where(coordinates.max(axis=0) >= -coordinates.min(axis=0), 1.0, -1.0)
     coordinates, axes = coordinates * signs, axes * signs
-    notes += [*view.audit.notes, *fit.notes, *_spectrum_notes(eigenvalues, components)]
+    notes += [*reader.audit.notes, *fit.notes, *_spectrum_notes(eigenvalues, components)]
     return Layout(
         coordinates,
         eigenvalues,
         fit.queries,
         fit.error,
-        fit.landmarks,
         tuple(notes),
-        fit._extension @ axes,
+        Extension(fit.extension.landmarks, fit.extension.weights @ axes),
         mean @ axes,
     )
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from sublra.algorithms.error.exact import NOT_FINITE
+from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.indexing import Array, Positions, spans
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,11 @@ def _squares_times(chunk: Array, weights: Array) -> Array:
 class FactorRows:
     """A factor's Gram matrix, and draws of its rows, from one pass over it for each."""
 
-    def __init__(self, view: View, factor: Array, signs: Array | None = None) -> None:
-        self.view, self.factor = view, factor
-        starts, sizes, grams, diagonals = zip(*view.map_rows(partial(_summarize, signs), factor), strict=True)
+    def __init__(self, reader: Reader, factor: Array, signs: Array | None = None) -> None:
+        self.reader, self.factor = reader, factor
+        starts, sizes, grams, diagonals = zip(
+            *map_rows(partial(_summarize, signs), factor, threads=reader.traits.threads), strict=True
+        )
         self.gram, self.squared_diagonal = reduce(np.add, grams), sum(diagonals)
         if not np.isfinite(self.gram).all():
             raise ValueError(NOT_FINITE)
@@ -74,7 +77,9 @@ class FactorRows:
     def draw(self, counts: list[int], rng: np.random.Generator) -> list[Draws]:
         """Independent samples of these sizes, each stratified and in random order."""
         points = [(np.arange(count) + rng.random(count)) / count for count in counts]
-        parts = self.view.map_rows(partial(_locate, points, self.bounds, self.law), self.factor)
+        parts = map_rows(
+            partial(_locate, points, self.bounds, self.law), self.factor, threads=self.reader.traits.threads
+        )
         samples = (Draws(*map(np.concatenate, zip(*pieces, strict=True))) for pieces in zip(*parts, strict=True))
         return [sample[rng.permutation(len(sample.index))] for sample in samples]
 

@@ -9,8 +9,10 @@ from sublra.algorithms.error.exact import NOT_FINITE, check_fit, exact_error, re
 from sublra.algorithms.error.sparse import affordable, row_errors
 from sublra.algorithms.lowrank import ErrorEstimate, LowRank
 from sublra.oracle.base import Oracle
+from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: The columns in which the sampled entries lie, by what an entry costs: a batched metric pays a call for each
 #: column and a graph a search. Even cheap entries share columns, so that few points travel on a cluster.
@@ -26,18 +28,18 @@ def estimate_error(oracle: Oracle, fit: LowRank, *, budget: int | None = None, r
     uniformly and partly by their weight in the factors, and the diagonal is treated apart. No sample can see a few
     isolated entries (Bakshi and Woodruff, Theorem 5.1), so an error that is confined to such entries is missed.
     """
-    view = View(oracle)
-    check_fit(view, fit)
-    count = check_budget(budget) or estimate_reads(view.shape, None)
+    reader = Reader(oracle)
+    check_fit(reader, fit)
+    count = check_budget(budget) or estimate_reads(reader.shape, None)
     generator = check_rng(rng)
-    if count >= view.cost():
-        error = exact_error(view, fit)
+    if count >= reader.cost():
+        error = exact_error(reader, fit)
         return ErrorEstimate(error, error, error)
     # Factors that overflow here are refused by name, once the entries have shown whether the matrix is to blame.
-    with view.serial_blas(), np.errstate(over="ignore", invalid="ignore"):
-        estimate = _by_rows(view, fit, count, generator) if view.traits.sparse else None
-        estimate = estimate or _by_entries(view, fit, count, generator)
-    view.audit.conclude()
+    with serial_blas(), np.errstate(over="ignore", invalid="ignore"):
+        estimate = _by_rows(reader, fit, count, generator) if reader.traits.sparse else None
+        estimate = estimate or _by_entries(reader, fit, count, generator)
+    reader.audit.conclude()
     return estimate
 
 
@@ -45,27 +47,27 @@ def _squared_diagonal(span: slice, left: Array, right: Array) -> float:
     return float(np.square(np.einsum("ij,ij->i", left, right)).sum())
 
 
-def _by_rows(view: View, fit: LowRank, count: int, rng: np.random.Generator) -> ErrorEstimate | None:
+def _by_rows(reader: Reader, fit: LowRank, count: int, rng: np.random.Generator) -> ErrorEstimate | None:
     """From whole rows of a sparse matrix, unless `count` buys too few of them."""
-    (rows,) = FactorRows(view, fit.left).draw([min(4 * count, 2 * count * view.shape[0] // view.cost() + 1)], rng)
-    rows = rows[: affordable(view, rows.index, count)]
+    (rows,) = FactorRows(reader, fit.left).draw([min(4 * count, 2 * count * reader.shape[0] // reader.cost() + 1)], rng)
+    rows = rows[: affordable(reader, rows.index, count)]
     if len(rows.index) < _FEWEST_ROWS:
         return None
-    errors, sizes = row_errors(view, fit, rows.index)
+    errors, sizes = row_errors(reader, fit, rows.index)
     return _interval([np.stack([errors, sizes, sizes]) / rows.probability], 0.0)
 
 
-def _by_entries(view: View, fit: LowRank, count: int, rng: np.random.Generator) -> ErrorEstimate:
-    square = view.symmetric or view.traits.same_items
-    on_diagonal = count // 8 if square and not view.zero_diagonal else 0
-    apart = square and (view.zero_diagonal or on_diagonal > 1)
-    groups = min(count - on_diagonal, COLUMNS[view.traits.unit])
+def _by_entries(reader: Reader, fit: LowRank, count: int, rng: np.random.Generator) -> ErrorEstimate:
+    square = reader.symmetric or reader.traits.same_items
+    on_diagonal = count // 8 if square and not reader.zero_diagonal else 0
+    apart = square and (reader.zero_diagonal or on_diagonal > 1)
+    groups = min(count - on_diagonal, COLUMNS[reader.traits.unit])
     each = (count - on_diagonal) // groups
     groups = (count - on_diagonal) // each
 
-    left, signs = FactorRows(view, fit.left, fit._signs), fit._signed_right[1]
-    if fit._signs is None:
-        right = FactorRows(view, fit.right)
+    left, signs = FactorRows(reader, fit.left, fit.signs), fit.signed_right[1]
+    if fit.signs is None:
+        right = FactorRows(reader, fit.right)
         (rows,), (cols,) = left.draw([groups * each], rng), right.draw([groups], rng)
     else:
         right = left
@@ -77,17 +79,21 @@ def _by_entries(view: View, fit: LowRank, count: int, rng: np.random.Generator) 
     weights = 1 / (rows.probability.reshape(groups, each) * cols.probability[:, None])
     kept = i != j if apart else np.ones(i.shape, dtype=bool)
     true = np.zeros(i.shape)
-    true[kept] = view.entries(i[kept], j[kept])
+    true[kept] = reader.entries(i[kept], j[kept])
     strata = [_terms(true, fitted, weights * kept).mean(axis=2)]
 
-    if apart and view.zero_diagonal:
-        total = left.squared_diagonal if right is left else sum(view.map_rows(_squared_diagonal, fit.left, fit.right))
+    if apart and reader.zero_diagonal:
+        total = (
+            left.squared_diagonal
+            if right is left
+            else sum(map_rows(_squared_diagonal, fit.left, fit.right, threads=reader.traits.threads))
+        )
         strata.append(np.array([[total], [0], [-total]]))
     elif apart:
         rows = rows[:on_diagonal]
         others = rows.values * signs if right is left else np.asarray(fit.right[rows.index])
         fitted = np.einsum("tk,tk->t", rows.values, others)
-        strata.append(_terms(view.entries(rows.index, rows.index), fitted, 1 / rows.probability))
+        strata.append(_terms(reader.entries(rows.index, rows.index), fitted, 1 / rows.probability))
     return _interval(strata, fit_size)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from sublra.algorithms.error.sparse import row_errors
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
+from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.indexing import Array, spans
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: A sparse matrix with more entries than this is not streamed densely, although that is exact to more digits.
 _DENSE_STREAM = 1 << 26
@@ -16,17 +17,17 @@ _DENSE_STREAM = 1 << 26
 
 def exact_error(oracle: Oracle, fit: LowRank) -> float:
     """‖A − fit‖_F / ‖A‖_F from every entry, streamed in small chunks. Reads the whole matrix once."""
-    view = View(oracle)
-    check_fit(view, fit)
-    (m, n), left, (right, signs) = view.shape, np.asarray(fit.left), fit._signed_right
-    with view.serial_blas():
-        if view.traits.sparse and m * n > _DENSE_STREAM:
-            error, size = np.sqrt(np.sum(row_errors(view, fit, np.arange(m)), axis=1))
+    reader = Reader(oracle)
+    check_fit(reader, fit)
+    (m, n), left, (right, signs) = reader.shape, np.asarray(fit.left), fit.signed_right
+    with serial_blas():
+        if reader.traits.sparse and m * n > _DENSE_STREAM:
+            error, size = np.sqrt(np.sum(row_errors(reader, fit, np.arange(m)), axis=1))
         else:
             norms = []
             # A graph yields whole columns, and other oracles keep a strip's points in cache.
-            for strip in spans(n, 256 if view.traits.unit == "row" else 1024):
-                norms += view.scan(strip, partial(_norms, left, np.asarray(right[strip]) * signs))
+            for strip in spans(n, 256 if reader.traits.unit == "row" else 1024):
+                norms += reader.scan(strip, partial(_norms, left, np.asarray(right[strip]) * signs))
             error, size = np.hypot.reduce(norms, axis=0)
     if not np.isfinite(error):
         raise ValueError(NOT_FINITE)

@@ -7,26 +7,26 @@ import numpy as np
 
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.indexing import Array, Positions, spans
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 _ROWS_AT_ONCE = 1 << 16
 
 
-def row_errors(view: View, fit: LowRank, rows: Positions) -> tuple[Array, Array]:
+def row_errors(reader: Reader, fit: LowRank, rows: Positions) -> tuple[Array, Array]:
     """‖a − b‖² and ‖a‖² for these rows a of A and b of the fit. The first is good to about 1e-16 of the second."""
     gram = fit.right.T @ fit.right
     errors, sizes = np.empty(len(rows)), np.empty(len(rows))
     for span in spans(len(rows), _ROWS_AT_ONCE):
-        stored, left = view.sparse_rows(rows[span]), fit.left[rows[span]]
+        stored, left = reader.sparse_rows(rows[span]), fit.left[rows[span]]
         sizes[span] = stored.power(2).sum(axis=1)
         errors[span] = sizes[span] + np.einsum("ik,ik->i", left, left @ gram - 2 * (stored @ fit.right))
     return np.maximum(errors, 0), sizes
 
 
-def affordable(view: View, rows: Positions, budget: int) -> int:
+def affordable(reader: Reader, rows: Positions, budget: int) -> int:
     """How many of `rows`, from the first on, cost no more than `budget`."""
     low, high = 0, len(rows)
     while low < high:
         middle = (low + high + 1) // 2
-        low, high = (middle, high) if view.cost(rows[:middle]) <= budget else (low, middle - 1)
+        low, high = (middle, high) if reader.cost(rows[:middle]) <= budget else (low, middle - 1)
     return low

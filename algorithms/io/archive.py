@@ -4,39 +4,29 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sublra.algorithms.io.atomic import FORMAT, is_saved_store, replacing
-from sublra.algorithms.lowrank import ErrorEstimate, LowRank
 from sublra.oracle.memory import require_memory
+
+T = TypeVar("T")
 
 FORMAT_VERSION = 1
 _ARRAYS = ("left", "right", "signs", "landmarks", "extension", "labels")
 
 
-def save(fit: LowRank, path: str | os.PathLike[str]) -> None:
-    """See `LowRank.save`."""
-    labels, suffix = _plain_labels(fit), Path(path).suffix.lower()
-    if suffix == ".csv":
-        from sublra.algorithms.io.csv import write_csv
-
-        write_csv(path, np.asarray(fit.left), [f"factor_{c + 1}" for c in range(fit.rank)], labels)
-        return
-    error = None if fit.error is None else asdict(fit.error)
-    facts = {"method": fit.method, "queries": fit.queries, "phases": fit.phases, "notes": fit.notes, "error": error}
+def write_archive(path: str | os.PathLike[str], facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Write facts that JSON can hold, and the arrays that are not `None`, atomically."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "metadata": json.dumps(facts, default=int)}
-    optional = {"signs": fit._signs, "landmarks": fit.landmarks, "extension": fit._extension, "labels": labels}
-    arrays: dict[str, Any] = {"left": fit.left, "right": fit.right}
-    arrays |= {name: array for name, array in optional.items() if array is not None}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
     with replacing(path) as temporary:
-        if suffix == ".zarr":
+        if Path(path).suffix.lower() == ".zarr":
             _write_store(temporary, header, arrays)
         else:
             require_memory(sum(array.nbytes for array in arrays.values()), "A .npz of this fit", "Save it as .zarr.")
@@ -45,17 +35,17 @@ def save(fit: LowRank, path: str | os.PathLike[str]) -> None:
                 np.savez(file, **contents)
 
 
-def _plain_labels(fit: LowRank) -> Any:
+def plain_labels(labels: Any, rows: int) -> Any:
     """The labels as integers or as text, which need no pickle."""
-    if fit.labels is None:
+    if labels is None:
         return None
-    if len(fit.labels) != fit.shape[0]:
-        raise ValueError(f"There are {len(fit.labels):,} labels for {fit.shape[0]:,} rows. Pass one for each row.")
-    if getattr(getattr(fit.labels, "dtype", None), "kind", "O") in "iu" or all(type(x) is int for x in fit.labels):
-        whole = np.asarray(fit.labels)
+    if len(labels) != rows:
+        raise ValueError(f"There are {len(labels):,} labels for {rows:,} rows. Pass one for each row.")
+    if getattr(getattr(labels, "dtype", None), "kind", "O") in "iu" or all(type(x) is int for x in labels):
+        whole = np.asarray(labels)
         if whole.dtype.kind in "iu":
             return whole
-    return np.array([str(label) for label in fit.labels])
+    return np.array([str(label) for label in labels])
 
 
 def _write_store(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -86,8 +76,7 @@ def _zarr() -> tuple[Any, Any]:
     return zarr, dask.array
 
 
-def load(path: str | os.PathLike[str]) -> LowRank:
-    """Open a fit that `LowRank.save` wrote. The factors of a Zarr store come back as Dask arrays."""
+def _contents(path: str | os.PathLike[str]) -> dict[str, Any]:
     if Path(path).is_dir():
         if not is_saved_store(Path(path)):
             raise ValueError(f"{path} is a folder, and not a fit saved by sublra. Check the path.")
@@ -100,7 +89,7 @@ def load(path: str | os.PathLike[str]) -> LowRank:
             name: dask_array.from_zarr(array).rechunk({1: -1}) if name in ("left", "right") else array[...]
             for name, array in stored.items()
         }
-        return _restore(path, dict(group.attrs) | arrays)
+        return dict(group.attrs) | arrays
     with open(path, "rb") as file:
         if file.read(2) != b"PK":
             raise ValueError(f"{path} is not a fit saved by sublra: it is empty, or no .npz archive. Check the path.")
@@ -115,37 +104,18 @@ def load(path: str | os.PathLike[str]) -> LowRank:
             raise ValueError(f"{path} is damaged, or too large for this machine ({error}).") from error
     if not ours:
         raise ValueError(f"{path} is not a fit saved by sublra: it has no format mark. Open other data with np.load.")
-    return _restore(path, contents)
+    return contents
 
 
-def _restore(path: str | os.PathLike[str], saved: Mapping[str, Any]) -> LowRank:
+def read_archive(path: str | os.PathLike[str], restore: Callable[[Mapping[str, Any], Mapping[str, Any]], T]) -> T:
+    """`restore(facts, arrays)` of a saved file. What that cannot make sense of is reported as damage."""
+    saved = _contents(path)
     try:
         version = int(saved["format_version"])
         if version <= FORMAT_VERSION:
-            return _from_version_1(saved)
+            return restore(json.loads(str(saved["metadata"])), saved)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}). Copy or save it again.") from error
     raise ValueError(
         f"{path} has format version {version}, newer than this release's {FORMAT_VERSION}. Upgrade sublra."
-    )
-
-
-def _from_version_1(saved: Mapping[str, Any]) -> LowRank:
-    facts = json.loads(str(saved["metadata"]))
-    fit = LowRank(saved["left"], saved["right"])
-    signs, landmarks, extension, labels = map(saved.get, ("signs", "landmarks", "extension", "labels"))
-    if signs is not None and (signs.shape != (fit.rank,) or fit.shape[0] != fit.shape[1]):
-        raise ValueError("the signs do not match the factors")
-    if extension is not None and (landmarks is None or extension.shape != (len(landmarks), fit.rank)):
-        raise ValueError("the extension does not match the landmarks")
-    return fit._replace(
-        method=facts["method"],
-        queries=facts["queries"],
-        phases=facts["phases"],
-        notes=tuple(facts["notes"]),
-        error=None if facts["error"] is None else ErrorEstimate(**facts["error"]),
-        landmarks=landmarks,
-        labels=labels,
-        _signs=signs,
-        _extension=extension,
     )

@@ -1,24 +1,36 @@
 """Indyk, Vakilian, Wagner and Woodruff, "Sample-Optimal Low-Rank Approximation of Distance Matrices" (2019)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.arguments import Seed
-from sublra.algorithms.budget import require_budget, sampling_budget
+from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.method import balanced, method
+from sublra.algorithms.method import Guarantee, balanced, method
 from sublra.algorithms.numerics.bss import bss_sample
 from sublra.algorithms.numerics.sampling import rows_and_columns, sample
 from sublra.algorithms.numerics.subspaces import top_right_vectors
 from sublra.algorithms.steps.regression import regress
 from sublra.algorithms.steps.sketch import Sketch
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 
-@method
-def indyk(oracle: View, rank: int, *, eps: float | None = None, budget: int | None = None, rng: Seed = None) -> LowRank:
+def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> int:
+    (m, n), (rows, cols) = reader.shape, _least_sizes(reader.shape, rank, eps)
+    return _weight_reads(reader) + rows * n + cols * m
+
+
+@method(
+    summary="weighted rows, then regression on a few columns",
+    guarantee=Guarantee("Indyk et al. 2019, Theorem 1.1", "(m+n)*k/eps", "additive", 0.9),
+    least_reads=_least_reads,
+    extends=True,
+)
+def indyk(
+    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
+) -> LowRank:
     """Algorithm 1 of Indyk et al.: ‖A − fit‖² ≤ ‖A − A_k‖² + ε‖A‖² from O((m + n)·k/ε) entries of a metric's matrix.
 
     Parameters
@@ -26,41 +38,41 @@ def indyk(oracle: View, rank: int, *, eps: float | None = None, budget: int | No
     eps : read 1.5·k/ε whole rows and at most as many columns. Any ε above 1/9 counts as 1/9.
     budget : the most entries to read. Without `eps`, the rows and the columns share it.
     """
-    rng = np.random.default_rng(rng)
-    rows, cols = _sizes(oracle, rank, eps, budget)
-    matrix = Sketch.whole(oracle)
+    if eps is None:
+        rows, cols = rows_and_columns(method_reads(reader, rank, budget) - _weight_reads(reader), reader.shape, rank)
+    else:
+        rows, cols = _least_sizes(reader.shape, rank, eps)
+    matrix = Sketch.whole(reader)
 
-    oracle.phase("row weights")
-    weights = row_weights(oracle, rng)
+    reader.phase("row weights")
+    weights = row_weights(reader, rng)
 
-    oracle.phase("sampled rows")  # Frieze, Kannan and Vempala
+    reader.phase("sampled rows")  # Frieze, Kannan and Vempala
     basis = top_right_vectors(matrix.take_rows(sample(weights, rows, rng)).read(), rank)
 
-    oracle.phase("regression")  # Chen and Price
+    reader.phase("regression")  # Chen and Price
     left, landmarks, extension = regress(matrix, basis, bss_sample(basis, cols, rng))
     return balanced(left, basis, landmarks=landmarks, extension=extension)
 
 
-def row_weights(oracle: View, rng: np.random.Generator) -> Array:
+def row_weights(reader: Reader, rng: np.random.Generator) -> Array:
     """Theorem 3.1: weights w with ‖A_i‖² ≤ 3n·w_i for every row i, and E[Σw] ≤ 3‖A‖²/n.
 
     Reads one row and one column, or just the row of a symmetric matrix. The bounds need the triangle inequality.
     """
-    m, n = oracle.shape
-    row = oracle.rows([rng.integers(m)])[0] ** 2
-    if oracle.symmetric:
+    m, n = reader.shape
+    row = reader.rows([rng.integers(m)])[0] ** 2
+    if reader.symmetric:
         return row + row.mean()
     anchor = rng.integers(n)
-    return oracle.cols([anchor])[:, 0] ** 2 + row[anchor] + row.mean()
+    return reader.cols([anchor])[:, 0] ** 2 + row[anchor] + row.mean()
 
 
-def _sizes(oracle: View, rank: int, eps: float | None, budget: int | None) -> tuple[int, int]:
-    """The numbers of rows and of columns to sample."""
-    m, n = oracle.shape
-    for_weights = n if oracle.symmetric else m + n
-    least = rank if eps is None else math.ceil(1.5 * rank / min(max(eps, 1e-12), 1 / 9))
-    rows, cols = min(least, m), min(least, n)
-    require_budget(rank, for_weights + rows * n + cols * m, budget)
-    if eps is not None:
-        return rows, cols
-    return rows_and_columns(sampling_budget(oracle, rank, budget) - for_weights, oracle.shape, rank)
+def _weight_reads(reader: Reader) -> int:
+    return reader.shape[1] if reader.symmetric else sum(reader.shape)
+
+
+def _least_sizes(shape: tuple[int, int], rank: int, eps: float | None) -> tuple[int, int]:
+    """The numbers of rows and of columns that `eps` asks for, or without it the fewest that will do."""
+    size = rank if eps is None else math.ceil(1.5 * rank / min(max(eps, 1e-12), 1 / 9))
+    return min(size, shape[0]), min(size, shape[1])

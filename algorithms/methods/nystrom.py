@@ -1,21 +1,31 @@
 """The simplest sampling baseline: uniform landmarks and a plain pseudo-inverse."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.arguments import Seed
-from sublra.algorithms.budget import require_budget, sampling_budget
+from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import balanced, method
 from sublra.algorithms.numerics.sampling import regression_size
 from sublra.oracle.indexing import Array, Positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 
-@method
+def _least_landmarks(reader: Reader, rank: int, eps: float | None) -> int:
+    return min(rank if eps is None else regression_size(rank, eps), *reader.shape)
+
+
+def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> int:
+    (m, n), size = reader.shape, _least_landmarks(reader, rank, eps)
+    surely_symmetric = reader.symmetric and reader.traits.symmetry != "presumed"
+    return size * n if surely_symmetric else min(size * (m + n), m * n)
+
+
+@method(summary="uniform landmarks, as a baseline", least_reads=_least_reads, extends=True)
 def nystrom(
-    oracle: View, rank: int, *, eps: float | None = None, budget: int | None = None, rng: Seed = None
+    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
 ) -> LowRank:
     """[C·W⁺·R]_k, for uniformly drawn columns C and rows R that cross in W. It has no guarantee.
 
@@ -27,27 +37,26 @@ def nystrom(
     eps : take 2k·(1 + 1/ε) landmarks. That sets the reads, and promises nothing.
     budget : the most entries to read. Without `eps`, all of it goes to landmarks.
     """
-    rng = np.random.default_rng(rng)
-    m, n = oracle.shape
-    least = min(rank if eps is None else regression_size(rank, eps), m, n)
-    surely_symmetric = oracle.symmetric and oracle.traits.symmetry != "presumed"
-    require_budget(rank, least * n if surely_symmetric else min(least * (m + n), m * n), budget)
-    reads = sampling_budget(oracle, rank, budget)
+    m, n = reader.shape
+    reads = method_reads(reader, rank, budget)
 
-    size = least if eps is not None else min(reads // n, n) if oracle.symmetric else _crosses(reads, m, n)
+    if eps is None:
+        size = min(reads // n, n) if reader.symmetric else _crosses(reads, m, n)
+    else:
+        size = _least_landmarks(reader, rank, eps)
     cols = rng.choice(n, size, replace=False)
-    rows = cols if oracle.symmetric else rng.choice(m, size, replace=False)
-    oracle.phase("core")
-    core = oracle.block(rows, cols)
+    rows = cols if reader.symmetric else rng.choice(m, size, replace=False)
+    reader.phase("core")
+    core = reader.block(rows, cols)
     # The core is paid for. If it has just shown an asymmetry, the rest must now cover rows as well.
-    if eps is None and not oracle.symmetric and size < max(m, n):
+    if eps is None and not reader.symmetric and size < max(m, n):
         kept = min(size, (reads - core.size) // (m + n - 2 * size))
     else:
         kept = size
 
-    oracle.phase("landmarks")
-    columns = _whole_columns(oracle, rows, cols[:kept], core[:, :kept])
-    mirrored = columns if oracle.symmetric else _whole_columns(oracle.T, cols, rows[:kept], core.T[:, :kept])
+    reader.phase("landmarks")
+    columns = _whole_columns(reader, rows, cols[:kept], core[:, :kept])
+    mirrored = columns if reader.symmetric else _whole_columns(reader.T, cols, rows[:kept], core.T[:, :kept])
     u, s, vt = np.linalg.svd(core[:kept, :kept])
     root = np.divide(1, np.sqrt(s), out=np.zeros_like(s), where=s > 1e-13 * s.max(initial=0))
     extension, order = vt.T * root, np.argsort(cols[:kept])
@@ -62,9 +71,9 @@ def _crosses(reads: int, m: int, n: int) -> int:
     return math.floor((m + n - math.sqrt((m + n) ** 2 - 4 * reads)) / 2)
 
 
-def _whole_columns(oracle: View, known: Positions, cols: Positions, values: Array) -> Array:
+def _whole_columns(reader: Reader, known: Positions, cols: Positions, values: Array) -> Array:
     """A[:, cols], whose rows `known` are `values` and are not read again."""
-    rest = np.setdiff1d(np.arange(oracle.shape[0]), known, assume_unique=True)
-    columns = np.empty((oracle.shape[0], len(cols)))
-    columns[known], columns[rest] = values, oracle.block(rest, cols)
+    rest = np.setdiff1d(np.arange(reader.shape[0]), known, assume_unique=True)
+    columns = np.empty((reader.shape[0], len(cols)))
+    columns[known], columns[rest] = values, reader.block(rest, cols)
     return columns

@@ -1,14 +1,12 @@
 """Li and Woodruff, "Input-Sparsity Low Rank Approximation in Schatten Norm" (2020)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublra.algorithms.arguments import Seed
-from sublra.algorithms.budget import require_budget
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.method import balanced, method
+from sublra.algorithms.method import Guarantee, balanced, method
 from sublra.algorithms.numerics.losses import Loss, check_power, growth, loss_function
 from sublra.algorithms.numerics.sampling import Sample, sample
 from sublra.algorithms.numerics.subspaces import orthonormal, pseudo_inverse, top_right_vectors
@@ -16,7 +14,7 @@ from sublra.algorithms.steps.countsketch import count_sketch, sketched_product
 from sublra.algorithms.steps.ridge import nested_halves, read_rows, recursive_landmarks, row_scores
 from sublra.oracle.indexing import Array, Index, Positions
 from sublra.oracle.memory import require_memory
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: R is dropped if it shrinks a direction of Z below this, as a collision of two heavy coordinates does.
 _LEAST_EMBEDDING = 0.5
@@ -30,9 +28,42 @@ class Sizes(NamedTuple):
     buckets: int  # t, of R
 
 
-@method
+def _plan(
+    reader: Reader, rank: int, *, p: float, loss: Loss | None, threshold: float, simplified: bool, eps: float | None
+) -> tuple[Reader, Sizes | None]:
+    """The matrix, turned so that m ≥ n, and the sizes of Algorithm 1, or `None` for the simplified variant."""
+    p = check_power(p)
+    alpha = None if loss is None else growth(loss_function(loss, threshold, p), threshold)
+    if simplified and eps is not None:
+        raise ValueError(f"simplified=True has fixed sizes, and no theorem for eps={eps}. Leave one of them out.")
+    tall = reader if reader.shape[0] >= reader.shape[1] else reader.T
+    return tall, None if simplified else sketch_sizes(tall.shape, rank, p, alpha, eps)
+
+
+def _halves(m: int, sizes: Sizes, rng: np.random.Generator) -> list[Positions]:
+    return nested_halves(m, sizes.landmarks, rng) if sizes.rows < m else []
+
+
+def _least_reads(reader: Reader, rank: int, *, rng: np.random.Generator, **options: Any) -> int:
+    """A pass over each half but the smallest, the landmarks drawn from each, two whole passes, and S."""
+    tall, sizes = _plan(reader, rank, **options)
+    (m, n), whole = tall.shape, tall.cost()
+    if sizes is None:
+        return 2 * whole
+    costs = [tall.cost(half) for half in _halves(m, sizes, rng)]
+    recursion = sum(costs[1:]) + sum(min(cost, sizes.landmarks * n) for cost in costs) + whole * bool(costs)
+    return recursion + min(whole, sizes.rows * n) + whole
+
+
+@method(
+    summary="any matrix, in a Schatten norm or another loss",
+    guarantee=Guarantee("Li and Woodruff 2020, Theorem 3.6", "nnz*log(m+n)", "relative", 0.9, "any", schatten=1),
+    least_reads=_least_reads,
+    samples=False,
+    needs_metric=False,
+)
 def schatten(
-    oracle: View,
+    reader: Reader,
     rank: int,
     *,
     p: float = 1,
@@ -41,7 +72,7 @@ def schatten(
     simplified: bool = False,
     eps: float | None = None,
     budget: int | None = None,
-    rng: Seed = None,
+    rng: np.random.Generator,
 ) -> LowRank:
     """Algorithm 1 of Li and Woodruff: ‖A − fit‖_p ≤ (1 + ε)·‖A − A_k‖_p for any matrix, in about three passes.
 
@@ -56,63 +87,51 @@ def schatten(
     eps : size the sketches as the theorems do. Without it, S has at least 20·k rows.
     budget : refused if it is below the passes.
     """
-    rng = np.random.default_rng(rng)
-    p = check_power(p)
-    alpha = None if loss is None else growth(loss_function(loss, threshold, p), threshold)
-    if simplified and eps is not None:
-        raise ValueError(f"simplified=True has fixed sizes, and no theorem for eps={eps}. Leave one of them out.")
-    tall = oracle if oracle.shape[0] >= oracle.shape[1] else oracle.T
-    if simplified:
-        left, right = _simplified(tall, rank, budget, rng)
-    else:
-        left, right = _algorithm_1(tall, rank, sketch_sizes(tall.shape, rank, p, alpha, eps), budget, rng)
-    return balanced(left, right) if tall is oracle else balanced(right, left)
+    tall, sizes = _plan(reader, rank, p=p, loss=loss, threshold=threshold, simplified=simplified, eps=eps)
+    left, right = _simplified(tall, rank, rng) if sizes is None else _algorithm_1(tall, rank, sizes, rng)
+    return balanced(left, right) if tall is reader else balanced(right, left)
 
 
-def _algorithm_1(
-    oracle: View, rank: int, sizes: Sizes, budget: int | None, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    m, n = oracle.shape
-    halves = nested_halves(m, sizes.landmarks, rng) if sizes.rows < m else []
-    require_budget(rank, _most_reads(oracle, halves, sizes), budget)
-    width = min(n, 2 * sizes.rows * oracle.cost() / m)  # The columns that rows of a sparse matrix may touch.
+def _algorithm_1(reader: Reader, rank: int, sizes: Sizes, rng: np.random.Generator) -> tuple[Array, Array]:
+    m, n = reader.shape
+    halves = _halves(m, sizes, rng)
+    width = min(n, 2 * sizes.rows * reader.cost() / m)  # The columns that rows of a sparse matrix may touch.
     require_memory(24 * sizes.rows * width, f"A sample of {sizes.rows:,} rows", "Raise eps, or lower p or rank.")
 
-    oracle.phase("ridge scores")
-    rows = ridge_sample(oracle, halves, sizes, rng) if halves else Sample.plain(range(m))  # S, line 6
+    reader.phase("ridge scores")
+    rows = ridge_sample(reader, halves, sizes, rng) if halves else Sample.plain(range(m))  # S, line 6
 
-    oracle.phase("sampled rows")
-    sampled, used = read_rows(oracle, rows)
+    reader.phase("sampled rows")
+    sampled, used = read_rows(reader, rows)
     embedded = sampled @ count_sketch(len(used), sizes.embedding, rng) if sizes.embedding < len(used) else sampled
     top = top_right_vectors(embedded.T, rank)  # W, lines 7 and 8
     span = orthonormal(sampled.T @ top)
     basis = np.zeros((n, span.shape[1]))
     basis[used] = span  # Z, line 9
 
-    oracle.phase("regression")
+    reader.phase("regression")
     sketch = count_sketch(n, sizes.buckets, rng)  # R, line 10
     design = (sketch.T @ basis).T
     if sizes.buckets >= n or np.linalg.svd(design, compute_uv=False).min(initial=1) < _LEAST_EMBEDDING:
-        return oracle.matmul(basis), basis
-    return sketched_product(oracle, sketch, pseudo_inverse(design)), basis  # line 11
+        return reader.matmul(basis), basis
+    return sketched_product(reader, sketch, pseudo_inverse(design)), basis  # line 11
 
 
-def _simplified(oracle: View, rank: int, budget: int | None, rng: np.random.Generator) -> tuple[Array, Array]:
-    require_budget(rank, 2 * oracle.cost(), budget)
-    oracle.phase("row sketch")
-    basis = top_right_vectors(oracle.rmatmul(count_sketch(oracle.shape[0], rank**2, rng)).T, rank)
-    oracle.phase("regression")
-    return oracle.matmul(basis), basis
+def _simplified(reader: Reader, rank: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    reader.phase("row sketch")
+    basis = top_right_vectors(reader.rmatmul(count_sketch(reader.shape[0], rank**2, rng)).T, rank)
+    reader.phase("regression")
+    return reader.matmul(basis), basis
 
 
-def ridge_sample(oracle: View, halves: list[Positions], sizes: Sizes, rng: np.random.Generator) -> Sample:
+def ridge_sample(reader: Reader, halves: list[Positions], sizes: Sizes, rng: np.random.Generator) -> Sample:
     """Lemma 2.3: rescaled rows with (SA)ᵀSA within (1 ± ε)·AᵀA ± η₁·‖A − A_k‖²·I."""
 
     def scores(rows: Index, landmarks: Sample) -> Array:
-        return row_scores(oracle, rows, landmarks, sizes.order, rng)
+        return row_scores(reader, rows, landmarks, sizes.order, rng)
 
     landmarks = recursive_landmarks(scores, halves, sizes.landmarks, rng)
-    return sample(scores(range(oracle.shape[0]), landmarks), sizes.rows, rng)
+    return sample(scores(range(reader.shape[0]), landmarks), sizes.rows, rng)
 
 
 def sketch_sizes(shape: tuple[int, int], rank: int, p: float, alpha: float | None, eps: float | None) -> Sizes:
@@ -134,11 +153,3 @@ def sketch_sizes(shape: tuple[int, int], rank: int, p: float, alpha: float | Non
     rows = min(max(math.ceil(order * math.log(order) / eps**2), 10 * order, 60), m)
     buckets = max(math.ceil(rank / eta_2), 4 * rank**2 + 100 * rank)
     return Sizes(order, min(rows, max(4 * order, 60)), rows, math.ceil(8 * rows / eps**2), buckets)
-
-
-def _most_reads(oracle: View, halves: list[Positions], sizes: Sizes) -> int:
-    """A pass over each half but the smallest, the landmarks drawn from each, two whole passes, and S."""
-    n, whole = oracle.shape[1], oracle.cost()
-    costs = [oracle.cost(half) for half in halves]
-    recursion = sum(costs[1:]) + sum(min(cost, sizes.landmarks * n) for cost in costs) + whole * bool(halves)
-    return recursion + min(whole, sizes.rows * n) + whole

@@ -1,17 +1,16 @@
 """The optimum, A_k, by streaming the matrix through a restarted block Lanczos iteration."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.arguments import Seed
-from sublra.algorithms.budget import require_budget
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import balanced, method
 from sublra.algorithms.numerics.subspaces import householder_factor, orthonormal
 from sublra.oracle.indexing import Array
 from sublra.oracle.memory import require_memory
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: Every residual ‖Aᵀu − σv‖ ends below this share of σ_k, or at the rounding of the entries.
 TOLERANCE = 1e-8
@@ -22,8 +21,21 @@ _OVERSAMPLING = 10
 _BLOCKS = 6
 
 
-@method
-def svd(oracle: View, rank: int, *, eps: float | None = None, budget: int | None = None, rng: Seed = None) -> LowRank:
+def _is_narrow(reader: Reader, rank: int) -> bool:
+    """Whether the matrix takes no more memory than the basis would."""
+    return min(reader.shape) <= _BLOCKS * (rank + _OVERSAMPLING)
+
+
+def _least_reads(reader: Reader, rank: int, **_: Any) -> int:
+    return reader.cost() * (1 if _is_narrow(reader, rank) else LEAST_PASSES)
+
+
+@method(
+    summary="the optimum, by streaming the whole matrix", least_reads=_least_reads, samples=False, needs_metric=False
+)
+def svd(
+    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
+) -> LowRank:
     """The best rank-k fit to within 1e-8, in O((m + n)·k) memory. Each pass reads the whole matrix.
 
     scipy's `svds` multiplies by one vector at a time, which here would cost a pass each.
@@ -34,20 +46,17 @@ def svd(oracle: View, rank: int, *, eps: float | None = None, budget: int | None
     budget : refused if it is below four passes, or one for a matrix that is narrow enough to hold. If it runs
         out before the iteration has converged, the fit says so in its `notes`.
     """
-    rng = np.random.default_rng(rng)
-    block, cost = rank + _OVERSAMPLING, oracle.cost()
-    oracle.phase("passes")
-    if min(oracle.shape) <= _BLOCKS * block:
-        require_budget(rank, cost, budget)
-        matrix = oracle.block(None, None)
+    block, cost = rank + _OVERSAMPLING, reader.cost()
+    reader.phase("passes")
+    if _is_narrow(reader, rank):
+        matrix = reader.block(None, None)
         u, s, vt = np.linalg.svd(matrix, full_matrices=False)
         return balanced(u[:, :rank] * s[:rank], vt[:rank].T)
 
-    require_budget(rank, LEAST_PASSES * cost, budget)
-    require_memory(16 * _BLOCKS * block * sum(oracle.shape), f"The Lanczos basis at rank={rank:,}", "Lower rank.")
+    require_memory(16 * _BLOCKS * block * sum(reader.shape), f"The Lanczos basis at rank={rank:,}", "Lower rank.")
     passes = MOST_PASSES if budget is None or cost == 0 else min(budget // cost, MOST_PASSES)
-    basis = orthonormal(rng.standard_normal((oracle.shape[1], block)))
-    image = oracle.matmul(basis)
+    basis = orthonormal(rng.standard_normal((reader.shape[1], block)))
+    image = reader.matmul(basis)
     for _ in range(passes // 2):
         _, values, rotation = np.linalg.svd(householder_factor(image))
         if values[0] == 0:
@@ -55,19 +64,19 @@ def svd(oracle: View, rank: int, *, eps: float | None = None, budget: int | None
         best = rotation[:block].T
         left, right = image @ best, basis @ best
         units = left / np.maximum(values[:block], 1e-14 * values[0])
-        pulled = oracle.rmatmul(units)
+        pulled = reader.rmatmul(units)
         residual = (pulled - right * values[:block]) / values[0]
         fresh, miss = _new_directions(residual, basis, values / values[0], rank)
         if miss <= TOLERANCE:
             return balanced(left[:, :rank], right[:, :rank])
-        if oracle.queries + 2 * cost > passes * cost:
+        if reader.queries + 2 * cost > passes * cost:
             break
         if basis.shape[1] + block > _BLOCKS * block:
             restart = rotation[: _BLOCKS // 2 * block].T
             basis, image = basis @ restart, image @ restart
-        basis, image = np.hstack([basis, fresh]), np.hstack([image, oracle.matmul(fresh)])
-    note = f"This is not yet the optimum: after {oracle.queries // cost} passes the residual is {miss:.1e} of σ_k."
-    return balanced(units[:, :rank], pulled[:, :rank])._replace(notes=(note,))
+        basis, image = np.hstack([basis, fresh]), np.hstack([image, reader.matmul(fresh)])
+    note = f"This is not yet the optimum: after {reader.queries // cost} passes the residual is {miss:.1e} of σ_k."
+    return balanced(units[:, :rank], pulled[:, :rank]).replace(notes=(note,))
 
 
 def _new_directions(residual: Array, basis: Array, values: Array, rank: int) -> tuple[Array, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 
 def count_sketch(size: int, buckets: int, rng: np.random.Generator) -> Any:
@@ -17,12 +17,12 @@ def count_sketch(size: int, buckets: int, rng: np.random.Generator) -> Any:
     return sparse.csr_array((signs, rng.integers(buckets, size=size), np.arange(size + 1)), shape=(size, buckets))
 
 
-def sketched_product(oracle: View, sketch: Any, M: Array) -> Array:
+def sketched_product(reader: Reader, sketch: Any, M: Array) -> Array:
     """A·R·M in one pass, for a CountSketch R with t buckets.
 
     A·R is formed if its m·t entries are few beside nnz(A). Otherwise R·M is, and the pass takes O(nnz(A)) time
     for each column of M, which is then within O(m·t) as well.
     """
-    if 4 * oracle.shape[0] * sketch.shape[1] <= oracle.cost():
-        return oracle.matmul(sketch) @ M
-    return oracle.matmul(sketch @ M)
+    if 4 * reader.shape[0] * sketch.shape[1] <= reader.cost():
+        return reader.matmul(sketch) @ M
+    return reader.matmul(sketch @ M)

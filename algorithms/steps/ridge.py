@@ -12,7 +12,7 @@ import numpy as np
 from sublra.algorithms.numerics.sampling import Sample, sample, squared_norms
 from sublra.algorithms.steps.sketch import Sketch
 from sublra.oracle.indexing import Array, Index, Positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: λ stays above this share of the largest eigenvalue, below which a Gram matrix holds only rounding.
 _LEAST_RIDGE = 1e-13
@@ -49,26 +49,26 @@ def gram_scores(diagonal: Array, columns: Array, core: Array, scale: Array, orde
     return _capped(diagonal - explained, ridge)
 
 
-def row_scores(oracle: View, rows: Index, landmarks: Sample, order: int, rng: np.random.Generator) -> Array:
+def row_scores(reader: Reader, rows: Index, landmarks: Sample, order: int, rng: np.random.Generator) -> Array:
     """The scores of some rows at K = `order`. Reads the landmark rows, and makes one pass over `rows`.
 
     ‖(CᵀC + λI)^(−½)·a_i‖² is estimated with log₂ m Gaussian probes, for time in proportion to the stored entries.
     """
-    m, n = oracle.shape
-    chosen, used = read_rows(oracle, landmarks)
+    m, n = reader.shape
+    chosen, used = read_rows(reader, landmarks)
     values, vectors, ridge = _spectrum(chosen @ chosen.T, order)
     probes = rng.standard_normal((n, max(8, m.bit_length())))
     # √λ·(CᵀC + λI)^(−½) = I − Cᵀ·U·diag(damping)·Uᵀ·C, where C·Cᵀ = U·diag(values)·Uᵀ.
     damping = 1 / (values + ridge + np.sqrt(ridge) * np.sqrt(values + ridge))
     probes[used] -= chosen.T @ (vectors @ (damping[:, None] * (vectors.T @ (chosen @ probes[used]))))
-    return _capped(squared_norms(oracle.matmul(probes, rows=rows)) / probes.shape[1], ridge)
+    return _capped(squared_norms(reader.matmul(probes, rows=rows)) / probes.shape[1], ridge)
 
 
-def read_rows(oracle: View, rows: Sample) -> tuple[Array, Positions]:
+def read_rows(reader: Reader, rows: Sample) -> tuple[Array, Positions]:
     """The rescaled rows, and the columns kept. A sparse matrix loses its all-zero columns."""
-    if not oracle.traits.sparse:
-        return Sketch.whole(oracle).take_rows(rows).read(), np.arange(oracle.shape[1])
-    stored = oracle.sparse_rows(rows.index)
+    if not reader.traits.sparse:
+        return Sketch.whole(reader).take_rows(rows).read(), np.arange(reader.shape[1])
+    stored = reader.sparse_rows(rows.index)
     used = np.unique(stored.indices).astype(np.intp)
     return rows.scale[:, None] * stored[:, used].toarray(), used
 

@@ -8,7 +8,7 @@ from sublra.oracle.indexing import Array
 
 
 class Readable(Protocol):
-    """What a submatrix needs of its source: a view of an oracle, or a matrix derived from one."""
+    """What a submatrix needs of its source: a reader of an oracle, or a matrix derived from one."""
 
     shape: tuple[int, int]
 

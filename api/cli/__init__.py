@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import sublra
-from sublra.cli import approximate, bench, demo, mds, reproduce, verify
+from sublra.cli.commands import approximate, bench, demo, mds, reproduce, verify
 from sublra.cli.messages import explain, note, say
 
 app = typer.Typer(

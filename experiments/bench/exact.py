@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, svds
 from sublra.algorithms import LowRank
 from sublra.oracle import Oracle
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 
 class Exact:
@@ -68,7 +68,7 @@ def streamed_ratios(oracle: Oracle, fits: list[LowRank], rank: int, passes: int 
     for _ in range(passes - 1):
         basis = np.linalg.qr(oracle.matmul(basis))[0]
     factors = np.hstack([fit.right for fit in fits] + [basis])
-    chunks = View(oracle).scan(None, lambda span, block: (block @ factors, np.einsum("ij,ij", block, block)))
+    chunks = Reader(oracle).scan(None, lambda span, block: (block @ factors, np.einsum("ij,ij", block, block)))
     *products, image = np.hsplit(np.vstack([chunk[0] for chunk in chunks]), np.cumsum([fit.rank for fit in fits]))
     squared_norm = sum(chunk[1] for chunk in chunks)
     optimum = np.sqrt(1 - np.sum(np.linalg.svd(image, compute_uv=False)[:rank] ** 2) / squared_norm)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 from sublra.oracle import Oracle
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ def race(*contestants: Callable[[], Any], rounds: int, warm_up: bool = True) -> 
 def bare_reads(oracle: Oracle, queries: int) -> None:
     """Compute this many entries, as whole columns, and drop each chunk at once: the least that a fit could do."""
     m, n = oracle.shape
-    View(oracle).scan(range(min(n, round(queries / m))), lambda span, block: None)
+    Reader(oracle).scan(range(min(n, round(queries / m))), lambda span, block: None)
 
 
 def processes(count: int) -> ProcessPoolExecutor:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sublra.metrics.base import Array, Filler, Metric
+from sublra.metrics.items import dense
 from sublra.metrics.kernels import scalar
 from sublra.metrics.kernels.tiles import VECTOR_BYTES, Term, fold_block, fold_pairs, pack
-from sublra.metrics.survey import Extent, Survey, dense
 
 _LONG_ROW = 24
 
@@ -72,16 +72,6 @@ class Folded(Metric):
         if isinstance(batch, _Picked):
             return _Picked(prepared(batch.points, self.dtype), batch.rows)
         return _Picked(self.prepare(batch), np.arange(batch.shape[0]))
-
-
-def working_dtype(survey: Survey, extent: Extent, *, exact_on_integers: bool = True) -> Any:
-    """float32, which is twice as fast, for float32 points whose squares it can hold, and for bytes."""
-    if all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in survey.dtypes):
-        return np.float32 if extent.largest < 1e15 and extent.smallest > 1e-11 else np.float64
-    # A run of squared differences below 362² stays under 2²⁴, where float32 is exact.
-    signed = any(dtype.kind == "i" for dtype in survey.dtypes)
-    small = all(dtype.kind in "biu" for dtype in survey.dtypes) and extent.largest * (1 + signed) < 362
-    return np.float32 if small and exact_on_integers else np.float64
 
 
 class ByteManhattan(Folded):

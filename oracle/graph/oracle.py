@@ -6,11 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sublra.oracle.base import CHUNK_ENTRIES, Oracle, Submatrix, Traits
+from sublra.oracle.base import Oracle
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.graph.searches import Searcher
 from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, positions, spans
 from sublra.oracle.memory import require_memory
+from sublra.oracle.source import CHUNK_ENTRIES, Restricted, Source, Traits
 
 T = TypeVar("T")
 
@@ -53,69 +54,81 @@ class GraphOracle(Oracle):
             raise ValueError("nodes is empty. List at least one node, or leave it out for all of them.")
         matrix = adjacency_matrix(edges, directed)
         require_connected(matrix, places, edges.labels, directed)
-        traits = Traits(
-            zero_diagonal=True, triangle=True, symmetry="presumed" if directed else "known", unit="row", same_items=True
-        )
-        super().__init__((len(places), len(places)), not directed, traits)
         self.nodes = edges.labels if nodes is None else [edges.labels[place] for place in places]
-        self._labels = None if self.nodes == range(len(places)) else self.nodes
+        traits = Traits(
+            symmetric=not directed,
+            symmetry="presumed" if directed else "known",
+            same_items=True,
+            zero_diagonal=True,
+            triangle=True,
+            unit="row",
+            labels=None if self.nodes == range(len(places)) else self.nodes,
+            strip=len(places),  # Strips of columns would each search from the same rows again.
+        )
         self._searcher = Searcher(matrix, directed, places, int(cache_bytes) // (8 * len(places)))
-        self._strip = len(places)  # Strips of columns would each search from the same rows again.
-        self._reversed = False
+        super().__init__(_Paths((len(places), len(places)), traits, self._searcher))
 
     @property
     def searches(self) -> int:
         """The single-source searches run so far. They, rather than `queries`, are what a graph's reads cost."""
         return self._searcher.count
 
-    def _block(self, i: Index, j: Index) -> Array:
+
+class _Paths(Source):
+    """Each read is served by searches from its rows or from its columns, whichever need fewer."""
+
+    def __init__(self, shape: tuple[int, int], traits: Traits, searcher: Searcher) -> None:
+        super().__init__(shape, traits)
+        self._searcher, self._reversed = searcher, False
+
+    def block(self, i: Index, j: Index) -> Array:
         if self._columns_are_cheaper(i, j):
-            return self._transpose()._block_by_rows(j, i).T
+            return self.transpose()._block_by_rows(j, i).T
         return self._block_by_rows(i, j)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         values = np.zeros(len(i))
         apart = np.flatnonzero(i != j)
-        oracle, i, j = self, i[apart], j[apart]
+        paths, i, j = self, i[apart], j[apart]
         if self._columns_are_cheaper(i, j):
-            oracle, i, j = self._transpose(), j, i
-        for at, row, lengths in oracle._search(i):
+            paths, i, j = self.transpose(), j, i
+        for at, row, lengths in paths._search(i):
             values[apart[at]] = lengths[row, j[at]]
         advance(len(values))
         return values
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
         chunks = spans(len(i), CHUNK_ENTRIES // len(j))
         # Columns must all be held before the first chunk is whole, which only a large saving is worth.
         if not self._columns_are_cheaper(i, j, times=2):
             return [visit(span, self._block_by_rows(i[span], j)) for span in chunks]
         require_memory(8 * len(i) * len(j), f"{len(j):,} columns of path lengths", "Lower the budget or the rank.")
-        block = self._transpose()._block_by_rows(j, i).T
+        block = self.transpose()._block_by_rows(j, i).T
         return [visit(span, block[span]) for span in chunks]
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
         product = np.zeros((len(i), M.shape[1]))
         if self._columns_are_cheaper(i, j):
-            for at, columns in self._transpose()._row_batches(j, i):
+            for at, columns in self.transpose()._row_batches(j, i):
                 product += columns.T @ M[at]
         else:
             for at, rows in self._row_batches(i, j):
                 product[at] = rows @ M
         return product
 
-    def _transpose(self) -> "GraphOracle":
+    def transpose(self) -> "_Paths":
         mirror = copy(self)
-        mirror._reversed = not (self.symmetric or self._reversed)
+        mirror._reversed = not (self.traits.symmetric or self._reversed)
         return mirror
 
-    def _restrict(self, i: Index, j: Index) -> Oracle:
+    def restrict(self, i: Index, j: Index) -> Source:
         return _Subgraph(self, i, j)
 
     def _columns_are_cheaper(self, i: Index, j: Index, times: int = 1) -> bool:
         """Whether the columns need fewer new searches than the rows or, failing that, are fewer."""
         rows, cols = np.unique(positions(i)), np.unique(positions(j))
         new_rows = self._searcher.uncached(rows, self._reversed)
-        new_cols = self._searcher.uncached(cols, self._transpose()._reversed)
+        new_cols = self._searcher.uncached(cols, self.transpose()._reversed)
         return (times * new_cols, times * len(cols)) < (new_rows, len(rows))
 
     def _block_by_rows(self, i: Index, j: Index) -> Array:
@@ -139,14 +152,14 @@ class GraphOracle(Oracle):
             yield order[served], row[served] - span.start, lengths
 
 
-class _Subgraph(Submatrix):
+class _Subgraph(Restricted):
     """Hands long reads to the graph whole, since it would search again for each chunk of them."""
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        return self._source._sweep(compose(self._i, i), compose(self._j, j), visit)
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
+        return self.source.sweep(compose(self.i, i), compose(self.j, j), visit)
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
-        return self._source._matmul(M, compose(self._i, i), compose(self._j, j))
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
+        return self.source.matmul(M, compose(self.i, i), compose(self.j, j))
 
-    def _transpose(self) -> Oracle:
-        return self._source._transpose()._restrict(self._j, self._i)
+    def transpose(self) -> Source:
+        return self.source.transpose().restrict(self.j, self.i)

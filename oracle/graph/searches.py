@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sublra.oracle.base import CHUNK_ENTRIES
 from sublra.oracle.indexing import Array, Positions, spans
+from sublra.oracle.source import CHUNK_ENTRIES
 
 
 class Searcher:

@@ -7,6 +7,7 @@ scattered from the client, so Dask can always do it again.
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -16,13 +17,14 @@ import dask
 import dask.array as da
 import numpy as np
 
+from sublra.metrics.base import Metric
 from sublra.metrics.items import is_remote, subset
-from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.compute.dask_arrays import chunk_edges, chunk_homes, delayed_chunks, map_chunks, near, shared_node
 from sublra.oracle.compute.progress import advance, listening
 from sublra.oracle.indexing import Array, Index, Positions, as_key, positions, spans
 from sublra.oracle.points.threads import Engine
+from sublra.oracle.source import Source, Traits
 
 T = TypeVar("T")
 
@@ -33,45 +35,44 @@ _PILOT_CHUNKS = 4
 class ClusterEngine(Engine):
     """Either point set, or both, may be a Dask array."""
 
-    _strip = 1 << 16
+    def __init__(self, X: Any, Y: Any, metric: Metric, traits: Traits) -> None:
+        super().__init__(X, Y, metric, replace(traits, strip=1 << 16))
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         if len(j) > len(i):
-            return self._transpose()._block(j, i).T
-        return self._collect(_block, i, j, np.empty((len(i), len(j))))
+            return self.transpose().block(j, i).T
+        return self._collect(_chunk_block, i, j, np.empty((len(i), len(j))))
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        return Oracle._sweep(self, i, j, visit)
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
+        if not (portable and isinstance(i, range)):
+            return Source.sweep(self, i, j, visit)
+        tasks = self._tasks_on(partial(_chunk_scan, visit), i, j, lambda _, where: (where.start,))
+        return [result for part in _compute(tasks, len(i) * len(j)) for result in part]
 
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        starts = chunk_edges(self.X)
-        tasks = self._tasks_on(partial(_scan, visit), range(self.shape[0]), j, lambda chunk, _: (starts[chunk],))
-        return [result for part in _compute(tasks, self.shape[0] * len(j)) for result in part]
-
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         columns, place = np.unique(j, return_inverse=True)
         if len(np.unique(i)) < len(columns):
-            return self._transpose()._entries(j, i)
-        tasks = self._tasks_on(_entries, i, columns, lambda _, where: (place[where],))
+            return self.transpose().entries(j, i)
+        tasks = self._tasks_on(_chunk_entries, i, columns, lambda _, where: (place[where],))
         return _assemble(tasks, np.empty(len(i)), len(i))
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
-        if len(i) < len(j) and len(i) <= self._strip:
-            tasks = self._transpose()._tasks_on(_rmatmul, j, i, lambda _, where: (M[where],))
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
+        if len(i) < len(j) and len(i) <= self.traits.strip:
+            tasks = self.transpose()._tasks_on(_chunk_rmatmul, j, i, lambda _, where: (M[where],))
             return np.sum(_compute(tasks, len(i) * len(j)), axis=0)
         product = np.zeros((len(i), M.shape[1]))
-        for strip in spans(len(j), self._strip):
-            product += self._collect(_matmul, i, j[strip], np.empty_like(product), shared_node(M[strip]))
+        for strip in spans(len(j), self.traits.strip):
+            product += self._collect(_chunk_matmul, i, j[strip], np.empty_like(product), shared_node(M[strip]))
         return product
 
-    def _complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
+    def complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
         edges, mixing = chunk_edges(self.X), shared_node(M)
 
         def extra(chunk: int, _: Any) -> tuple[Any, ...]:
             mine = (known >= edges[chunk]) & (known < edges[chunk + 1])
             return mixing, known[mine] - edges[chunk], values[mine]
 
-        tasks = self._tasks_on(_complete, range(self.shape[0]), j, extra)
+        tasks = self._tasks_on(_chunk_complete, range(self.shape[0]), j, extra)
         meta = np.empty((0, 0))
         parts = [da.from_delayed(task, (where.stop - where.start, M.shape[1]), meta=meta) for where, task in tasks]
         product = da.concatenate(parts).persist(optimize_graph=False)
@@ -79,7 +80,7 @@ class ClusterEngine(Engine):
         advance((self.shape[0] - len(known)) * len(j))
         return product
 
-    def _restrict(self, i: Index, j: Index) -> Engine:
+    def restrict(self, i: Index, j: Index) -> Engine:
         X = _compact(self.X, i)
         return self._on(X, X if i is j and self.X is self.Y else _compact(self.Y, j), i, j)
 
@@ -167,32 +168,32 @@ def _run(work: Callable[..., T], names: Index, rows: Index, xs: Any, ys: Any, te
         return work(engine, rows, *args)
 
 
-def _block(engine: Engine, rows: Index) -> Array:
-    return engine._block(rows, range(engine.shape[1]))
+def _chunk_block(engine: Engine, rows: Index) -> Array:
+    return engine.block(rows, range(engine.shape[1]))
 
 
-def _scan(visit: Callable[[slice, Array], T], engine: Engine, rows: Index, start: int) -> list[T]:
+def _chunk_scan(visit: Callable[[slice, Array], T], engine: Engine, rows: Index, start: int) -> list[T]:
     def shifted(span: slice, block: Array) -> T:
         return visit(slice(start + span.start, start + span.stop), block)
 
     # The base class's chunks are far longer than the engine's, so there are fewer results to send back.
-    return Oracle._sweep(engine, rows, range(engine.shape[1]), shifted)
+    return Source.sweep(engine, rows, range(engine.shape[1]), shifted)
 
 
-def _entries(engine: Engine, rows: Positions, columns: Positions) -> Array:
-    return engine._entries(rows, columns)
+def _chunk_entries(engine: Engine, rows: Positions, columns: Positions) -> Array:
+    return engine.entries(rows, columns)
 
 
-def _matmul(engine: Engine, rows: Index, M: Any) -> Array:
-    return engine._matmul(M, rows, range(engine.shape[1]))
+def _chunk_matmul(engine: Engine, rows: Index, M: Any) -> Array:
+    return engine.matmul(M, rows, range(engine.shape[1]))
 
 
-def _rmatmul(engine: Engine, rows: Index, M: Any) -> Array:
-    return engine._transpose()._matmul(M, range(engine.shape[1]), rows)
+def _chunk_rmatmul(engine: Engine, rows: Index, M: Any) -> Array:
+    return engine.transpose().matmul(M, range(engine.shape[1]), rows)
 
 
-def _complete(engine: Engine, rows: Index, M: Array, known: Positions, values: Array) -> Array:
-    return engine._complete(M, range(engine.shape[1]), known, values)
+def _chunk_complete(engine: Engine, rows: Index, M: Array, known: Positions, values: Array) -> Array:
+    return engine.complete(M, range(engine.shape[1]), known, values)
 
 
 def _pick(chunk: Any, rows: Positions) -> Any:

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sublra.metrics.items import subset
-from sublra.oracle.base import CHUNK_ENTRIES
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, as_key, spans
 from sublra.oracle.points.threads import Engine
+from sublra.oracle.source import CHUNK_ENTRIES
 
 T = TypeVar("T")
 
@@ -31,26 +31,25 @@ class ExecutorEngine(Engine):
         super().__init__(*args)
         self.executor = executor
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         if len(j) > len(i):
-            return self._transpose()._block(j, i).T
-        step = min(self._step(len(j)), _LONGEST // len(j) if self.metric.paced else len(i), -(-len(i) // _TASKS))
+            return self.transpose().block(j, i).T
+        step = min(
+            self._rows_per_task(len(j)), _LONGEST // len(j) if self.metric.paced else len(i), -(-len(i) // _TASKS)
+        )
         ys = subset(self.Y, as_key(j))
         return self._gather(_whole_block, (self._part(i[span], j, ys) for span in spans(len(i), step)))
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
         # Visits see the same chunks as without an executor, so the rounding is the same too.
         tasks, results = self._tasks(i, len(j)), []
         for group in spans(len(tasks), 4 * CHUNK_ENTRIES // (tasks[0].stop * len(j))):
             start, stop = tasks[group][0].start, tasks[group][-1].stop
-            slab = np.ascontiguousarray(self._block(i[start:stop], j))
+            slab = np.ascontiguousarray(self.block(i[start:stop], j))
             results += [visit(span, slab[span.start - start : span.stop - start]) for span in tasks[group]]
         return results
 
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        return self._sweep(range(self.shape[0]), j, visit)
-
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         step = min(_LONGEST, -(-len(i) // _TASKS))
         order = np.argsort(j, kind="stable")  # A batched metric is called once for each column in a task.
         values = np.empty(len(i))
@@ -90,8 +89,8 @@ class ExecutorEngine(Engine):
 
 
 def _whole_block(engine: Engine) -> Array:
-    return engine._block(range(engine.shape[0]), range(engine.shape[1]))
+    return engine.block(range(engine.shape[0]), range(engine.shape[1]))
 
 
 def _paired(engine: Engine, columns: Positions) -> Array:
-    return engine._entries(np.arange(len(columns)), columns)
+    return engine.entries(np.arange(len(columns)), columns)

@@ -9,15 +9,16 @@ from typing import Any
 from sublra.metrics import registry
 from sublra.metrics.base import Metric
 from sublra.metrics.callables import from_callable
-from sublra.metrics.items import align_columns, as_items, as_vectors, is_remote, labels_of
+from sublra.metrics.items import align_columns, as_items, is_remote, labels_of
 from sublra.metrics.survey import Survey
-from sublra.oracle.base import Traits
+from sublra.oracle.base import Oracle
+from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.compute.threads import available_threads
-from sublra.oracle.points.threads import Engine, map_points
-from sublra.oracle.reader import Relay
+from sublra.oracle.points.threads import Engine, points_per_chunk
+from sublra.oracle.source import Traits
 
 
-class DistanceOracle(Relay):
+class DistanceOracle(Oracle):
     """The matrix A[i, j] = metric(X[i], Y[j]), which is never stored.
 
     Parameters
@@ -60,6 +61,7 @@ class DistanceOracle(Relay):
 
         facts, one_set = bound.facts, Y is None or Y is X
         traits = Traits(
+            symmetric=Y is None if symmetric is None else bool(symmetric),
             zero_diagonal=facts.zero_diagonal and one_set,
             triangle=facts.triangle,
             squared_euclidean=facts.squared_euclidean,
@@ -67,6 +69,8 @@ class DistanceOracle(Relay):
             unit=bound.unit,
             same_items=one_set,
             remote=is_remote(rows) or is_remote(cols),
+            labels=labels_of(X),
+            threads=cores if bound.threaded or threads else 1,
         )
         kind: Callable[..., Engine] = Engine
         if traits.remote:
@@ -79,34 +83,24 @@ class DistanceOracle(Relay):
             from sublra.oracle.points.executor import ExecutorEngine
 
             kind = partial(ExecutorEngine, executor=executor)
-        symmetric = Y is None if symmetric is None else bool(symmetric)
-        engine = kind(rows, cols, bound, symmetric, traits, cores if bound.threaded or threads else 1)
-        engine._labels = labels_of(X)
-        super().__init__(engine)
+        super().__init__(kind(rows, cols, bound, traits))
 
 
 def _bind(metric: Any, params: dict[str, Any], given: dict[str, Any], threads: int) -> tuple[dict[str, Any], Metric]:
     """The point sets, checked, and the metric's implementation for them."""
-    name = None if callable(metric) else registry.canonical_name(metric, params)
-    convert = as_items if name in (None, "levenshtein") else as_vectors
-    sets = {key: convert(points, key) for key, points in given.items()}
-    if name == "levenshtein":
-        return sets, registry.for_sequences(params, sets)
+    row = None if callable(metric) else registry.METRICS[registry.canonical_name(metric, params)]
+    sets = {key: (as_items if row is None else row.items)(points, key) for key, points in given.items()}
     if any(map(is_remote, sets.values())):
         from sublra.oracle.compute.dask_arrays import by_rows
 
         sets = {key: by_rows(points) if is_remote(points) else points for key, points in sets.items()}
-    if name is None:
+    if row is None:
         return sets, from_callable(metric, params, sets.values())
-    return sets, registry.for_vectors(name, params, Survey(sets, partial(_map_points, threads)))
+    return sets, row.bind(Survey(sets, partial(_map_points, threads)), params)
 
 
 def _map_points(threads: int, points: Any, visit: Callable[[slice, Any], Any]) -> list[Any]:
-    if is_remote(points):
-        from sublra.oracle.compute.dask_arrays import map_chunks
-
-        return map_chunks(visit, points)
-    return map_points(threads, points, visit)
+    return map_rows(visit, points, threads=threads, step=points_per_chunk(points))
 
 
 def _check_options(params: Any, symmetric: Any, threads: Any, executor: Any) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from sublra.metrics.base import Filler, Metric
 from sublra.metrics.items import is_sparse, subset, take
-from sublra.oracle.base import Oracle, Traits, check_finite
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.compute.threads import Scratch, paced, run_tasks
 from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, spans
+from sublra.oracle.source import Source, Traits, check_finite
 
 T = TypeVar("T")
 
@@ -21,84 +21,76 @@ T = TypeVar("T")
 CHUNK_VALUES = 1 << 19
 #: A wide product holds the partial results of this many chunks at once.
 _PARTIALS = 64
-#: A scan of few columns joins chunks up to this many entries, since each visit has a fixed cost.
-_SCAN_ENTRIES = 1 << 16
+#: Chunks are joined up to this many entries.
+_JOINED_ENTRIES = 1 << 16
 
 
-class Engine(Oracle):
-    """The hooks of a `DistanceOracle`. The short side of a block is prepared once, and the long side is streamed."""
+class Engine(Source):
+    """The source of a `DistanceOracle`. The short side of a block is prepared once, and the long side is streamed."""
 
-    def __init__(self, X: Any, Y: Any, metric: Metric, symmetric: bool, traits: Traits, threads: int) -> None:
-        super().__init__((X.shape[0], Y.shape[0]), symmetric, traits)
-        self.X, self.Y, self.metric, self._threads = X, Y, metric, threads
+    def __init__(self, X: Any, Y: Any, metric: Metric, traits: Traits) -> None:
+        super().__init__((X.shape[0], Y.shape[0]), traits)
+        self.X, self.Y, self.metric = X, Y, metric
         # How errors name an item: by its number in the user's sets, and in the user's order.
         self.names: tuple[Index, Index] = range(X.shape[0]), range(Y.shape[0])
         self.swapped = False
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         if len(j) > len(i):
-            return self._transpose()._block(j, i).T
+            return self.transpose().block(j, i).T
         out = np.empty((len(i), len(j)))
         fill = self.metric.against(take(self.Y, as_key(j)))
-        run_tasks(lambda span: self._fill(fill, i[span], j, out[span]), self._tasks(i, len(j)), self._threads)
+        run_tasks(lambda span: self._fill(fill, i[span], j, out[span]), self._tasks(i, len(j)), self.traits.threads)
         return out
 
-    def _sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        fill = self.metric.against(take(self.Y, as_key(j)))
-        scratch = Scratch(len(j))
+    def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
+        fill, scratch = self.metric.against(take(self.Y, as_key(j))), Scratch(len(j))
+        # A portable visit sums up its chunk at some fixed cost, so chunks of few columns are joined for it.
+        step = self._rows_per_task(len(j))
+        joined = min(_JOINED_ENTRIES, self.metric.grain, len(i) // 4) // (step * len(j)) if portable else 0
 
         def task(span: slice) -> T:
-            return visit(span, self._fill(fill, i[span], j, scratch.rows(span.stop - span.start)))
-
-        return run_tasks(task, self._tasks(i, len(j)), self._threads)
-
-    def _scan(self, j: Index, visit: Callable[[slice, Array], T]) -> list[T]:
-        rows, step = range(self.shape[0]), self._step(len(j))
-        together = min(_SCAN_ENTRIES, self.metric.grain, len(rows) // 4) // (step * len(j))
-        if together < 2:
-            return self._sweep(rows, j, visit)
-        fill = self.metric.against(take(self.Y, as_key(j)))
-
-        def task(span: slice) -> T:
-            block = np.empty((span.stop - span.start, len(j)))
+            block = scratch.rows(span.stop - span.start)
             for part in spans(len(block), step):
-                self._fill(fill, rows[span][part], j, block[part])
+                self._fill(fill, i[span][part], j, block[part])
             return visit(span, block)
 
-        return run_tasks(task, spans(len(rows), together * step), self._threads)
+        tasks = spans(len(i), joined * step) if joined > 1 else self._tasks(i, len(j))
+        return run_tasks(task, tasks, self.traits.threads)
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
-        if len(j) <= max(self._strip, 4 * len(i)):
-            return super()._matmul(M, i, j)
-        product, transposed = np.zeros((len(i), M.shape[1])), self._transpose()
-        for strip in spans(len(j), _PARTIALS * transposed._step(len(i))):
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
+        if len(j) <= max(self.traits.strip, 4 * len(i)):
+            return super().matmul(M, i, j)
+        # Few rows against very many columns: stream the columns instead, and sum their partial products.
+        product, transposed = np.zeros((len(i), M.shape[1])), self.transpose()
+        for strip in spans(len(j), _PARTIALS * transposed._rows_per_task(len(i))):
 
             def multiply(span: slice, block: Array, part: Any = M[strip]) -> Array:
                 return block.T @ part[span]
 
-            product += sum(transposed._sweep(j[strip], i, multiply))
+            product += sum(transposed.sweep(j[strip], i, multiply))
         return product
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         if self.metric.unit != "entry":
-            return super()._entries(i, j)
+            return super().entries(i, j)
         step = min(self.metric.grain, CHUNK_VALUES // (4 * _width(self.X)))
         step = min(step, -(-len(i) // 16)) if self.metric.paced else step
-        return np.concatenate(run_tasks(lambda at: self._pairs(i[at], j[at]), spans(len(i), step), self._threads))
+        return np.concatenate(run_tasks(lambda at: self._pairs(i[at], j[at]), spans(len(i), step), self.traits.threads))
 
-    def _transpose(self) -> Self:
+    def transpose(self) -> Self:
         other = copy(self)
         other.X, other.Y, other.metric, other.swapped = self.Y, self.X, self.metric.flipped(), not self.swapped
         other.shape, other.names = (self.shape[1], self.shape[0]), (self.names[1], self.names[0])
         return other
 
-    def _restrict(self, i: Index, j: Index) -> "Engine":
+    def restrict(self, i: Index, j: Index) -> "Engine":
         X = subset(self.X, as_key(i))
         return self._on(X, X if i is j and self.X is self.Y else subset(self.Y, as_key(j)), i, j)
 
     def _serial(self, X: Any, Y: Any, i: Index, j: Index) -> "Engine":
         """`_on` as a plain engine of one thread, which can be sent to another process."""
-        other = Engine(X, Y, self.metric, False, self._traits, 1)
+        other = Engine(X, Y, self.metric, replace(self.traits, labels=None, threads=1))
         other.names, other.swapped = (compose(self.names[0], i), compose(self.names[1], j)), self.swapped
         return other
 
@@ -107,28 +99,29 @@ class Engine(Oracle):
         other = copy(self)
         other.X, other.Y, other.shape = X, Y, (len(i), len(j))
         other.names = compose(self.names[0], i), compose(self.names[1], j)
-        if i is not j:
-            other.symmetric, other._traits = False, replace(self._traits, zero_diagonal=False, same_items=False)
+        other.traits = self.traits.restricted(i, j)
         return other
 
-    def _step(self, columns: int) -> int:
+    def _rows_per_task(self, columns: int) -> int:
         """The rows in one task: whole tiles where there are enough, and never a matter of the thread count."""
-        rows = max(1, min(self.metric.grain // columns, CHUNK_VALUES // _width(self.X)))
+        rows = max(1, min(self.metric.grain // columns, points_per_chunk(self.X)))
         return rows - rows % 8 if rows > 8 else rows
 
     def _tasks(self, i: Index, columns: int) -> list[slice]:
-        step = self._step(columns)
+        """The rows cut into tasks. Even a short read makes several, so that every thread gets some."""
+        step = self._rows_per_task(columns)
         if self.metric.paced:
-            step = min(step, -(-len(i) // 16))
+            step = min(step, -(-len(i) // 16))  # At least 16 tasks, since any call may be slow.
         elif self.metric.threaded and len(i) * columns > self.metric.grain // 8:
-            step = min(step, 8 * -(-len(i) // 64))  # A middling block still goes round the threads.
+            step = min(step, 8 * -(-len(i) // 64))  # About 8 tasks, each of whole tiles of 8 rows.
         return spans(len(i), step)
 
-    def _steps(self, length: int) -> Iterable[slice]:
+    def _timed_spans(self, length: int) -> Iterable[slice]:
+        """One span, or for a metric that may be slow, short ones between which the work can be stopped."""
         return paced(length) if self.metric.paced else [slice(0, length)]
 
     def _fill(self, fill: Filler, i: Index, j: Index, out: Array) -> Array:
-        for at in self._steps(len(i)):
+        for at in self._timed_spans(len(i)):
             with self._naming_failures(i[at], j):
                 fill(self.metric.take(self.X, as_key(i[at])), out[at])
             self._finish(out[at], i[at], j)
@@ -136,23 +129,26 @@ class Engine(Oracle):
 
     def _pairs(self, i: Positions, j: Positions) -> Array:
         values = np.empty(len(i))
-        for at in self._steps(len(i)):
+        for at in self._timed_spans(len(i)):
             with self._naming_failures(i[at], j[at]):
                 values[at] = self.metric.paired(self.metric.take(self.X, i[at]), self.metric.take(self.Y, j[at]))
             self._finish(values[at], i[at], j[at])
         return values
 
     def _finish(self, values: Array, i: Index, j: Index) -> None:
+        """Refuse entries that are not finite, and report the others as done."""
         if not self.metric.finite and not np.isfinite(values).all():
             check_finite(values.T if self.swapped else values, *self._named(i, j), "The metric")
         advance(values.size)
 
     def _named(self, i: Index, j: Index) -> tuple[Index, Index]:
+        """These rows and columns as the user numbers them, before any transpose or restriction."""
         rows, cols = compose(self.names[0], i), compose(self.names[1], j)
         return (cols, rows) if self.swapped else (rows, cols)
 
     @contextmanager
     def _naming_failures(self, i: Index, j: Index) -> Iterator[None]:
+        """Add to the metric's own exception the pair that raised it, whose place in the batch `blame` has marked."""
         try:
             yield
         except Exception as error:
@@ -168,10 +164,8 @@ class Engine(Oracle):
             raise
 
 
-def map_points(threads: int, points: Any, visit: Callable[[slice, Any], T]) -> list[T]:
-    """`visit(span, chunk)` over a point set."""
-    tasks = spans(points.shape[0], CHUNK_VALUES // _width(points))
-    return run_tasks(lambda span: visit(span, points[span]), tasks, threads)
+def points_per_chunk(points: Any) -> int:
+    return CHUNK_VALUES // _width(points)
 
 
 def _width(points: Any) -> int:

@@ -67,5 +67,5 @@ def test_new_points_are_fitted_as_well_as_old_ones(method, tmp_path):
 def test_an_extension_that_cannot_work_says_what_can(fit):
     with pytest.raises(ValueError, match=r"fit\.landmarks"):
         fit.extend(sublra.DistanceOracle(NEW, X[:3]))
-    with pytest.raises(ValueError, match="Fit with one of: pivoted"):
+    with pytest.raises(ValueError, match="Fit with the default method"):
         sublra.LowRank(X, X).extend(sublra.DistanceOracle(NEW, X))

@@ -38,9 +38,9 @@ def reset(oracle):
     "cheat",
     [
         reset,
-        lambda oracle: oracle._block(range(230), range(230)),
-        lambda oracle: oracle._transpose()._matmul(np.eye(230), range(230), range(230)),
-        lambda oracle: oracle._entries(*np.divmod(np.arange(230**2), 230)),
+        lambda oracle: oracle._source.block(range(230), range(230)),
+        lambda oracle: oracle._source.transpose().matmul(np.eye(230), range(230), range(230)),
+        lambda oracle: oracle._source.entries(*np.divmod(np.arange(230**2), 230)),
         lambda oracle: copy.deepcopy(oracle).block(None, None),
         lambda oracle: oracle.rmatmul(np.ones(230)),
     ],
@@ -52,7 +52,8 @@ def test_every_way_to_the_entries_is_counted_once(cheat):
 def test_the_sealed_oracle_holds_no_data_and_expires():
     kept = []
     reads_of(kept.append)
-    assert not any(isinstance(value, np.ndarray | Oracle) or callable(value) for value in vars(kept[0]).values())
+    held = [*vars(kept[0]).values(), *vars(kept[0]._source).values()]
+    assert not any(isinstance(value, np.ndarray | Oracle) or callable(value) for value in held)
     assert len(pickle.dumps(kept[0])) < 1000
     with pytest.raises(RuntimeError, match="finished trial"):
         kept[0].rows([0])

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 import sublra
 from sublra import GraphOracle
 from sublra.oracle.compute.progress import listening
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 from support import data_file, optimum
 
 
@@ -51,7 +51,7 @@ def test_every_read_agrees_with_floyd_warshall(directed, nodes, cache_bytes, sea
         np.testing.assert_allclose(oracle.entries(i, k), A[i, k])
         np.testing.assert_allclose(oracle.matmul(sparse.csr_array(M), rows=i, cols=j), block @ M)
         np.testing.assert_allclose(oracle.rmatmul(M, rows=j, cols=i), A[np.ix_(j, i)].T @ M)
-        np.testing.assert_allclose(np.vstack(View(oracle).restrict(i, j).T.scan(None, lambda _, part: part)), block.T)
+        np.testing.assert_allclose(np.vstack(Reader(oracle).restrict(i, j).T.scan(None, lambda _, part: part)), block.T)
     assert oracle.searches == len(searched)
 
 
@@ -75,7 +75,7 @@ READS = {
 def test_a_read_searches_its_shorter_side_once_without_any_cache(read, directed, searched):
     oracle, progress = GraphOracle(ring_with_chords(100), directed=directed, cache_bytes=0), []
     with listening(progress.append):
-        READS[read](View(oracle))
+        READS[read](Reader(oracle))
     assert sorted(searched) == [5, 9, 31, 70]
     assert sum(progress) == oracle.queries
 

@@ -1,18 +1,45 @@
-"""Each folder imports only from those below it, and an algorithm never sees points or a metric."""
+"""Imports go one way, those inside functions too, and an algorithm never sees points or a metric."""
 
 import ast
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
 from support import ROOT
 
-ALLOWED = {
-    "metrics": ["metrics"],
-    "oracle": ["oracle", "metrics"],
-    "algorithms": ["algorithms", "oracle.base", "oracle.view"],
-    "experiments": ["experiments", "algorithms", "oracle", "metrics"],
+#: In each folder, an entry imports only from the entries before it. One that is not listed comes last, so only the
+#: folder's `__init__.py` may import it: no method imports another. A folder that is not listed just has no circle.
+ORDERS = {
+    "": "metrics oracle algorithms experiments files cli",
+    "metrics": "items base kernels survey named callables registry",
+    "metrics.named": "row scipy",
+    "oracle": "indexing memory ledger compute source audit squared base reader",
+    "oracle.compute": "blas progress threads dask_arrays rows",
+    "oracle.graph": "adjacency searches",
+    "oracle.points": "threads executor cluster",
+    "algorithms": "numerics arguments budget io lowrank error method steps methods registry progress driver",
+    "algorithms.error": "sparse exact draws",
+    "algorithms.methods": "",
+    "algorithms.methods.pivoted": "pilot plan landmarks holdout core skeleton rare_points whole fixed_rank tolerance",
+    "algorithms.analyses": "centring",
+    "experiments.claims": "counts formula claim instances trials evidence verdict check",
+    "files": "model source cells formats meaning read",
+    "cli": "messages user_code options results inputs cluster commands",
 }
+#: All that `algorithms` may use of the layers below it.
+SEEN_BY_ALGORITHMS = tuple(f"oracle.{name}." for name in ("indexing", "memory", "compute", "base", "reader"))
+
+
+def module_name(path):
+    """Without the leading `sublra`."""
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(part for part in parts if part not in ("api", "__init__"))
+
+
+FOLDERS = ("metrics", "oracle", "algorithms", "experiments", "api")
+FILES = {module_name(path): path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")}
 
 
 def imports(path):
@@ -24,13 +51,45 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", ALLOWED)
-def test_a_layer_imports_only_what_lies_below_it(layer):
-    ours = {(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in imports(path)}
-    ours = {(file, name) for file, name in ours if name.split(".")[0] == "sublra"}
-    allowed = tuple(f"sublra.{module}." for module in ALLOWED[layer])
-    assert ours
-    assert {(file, name) for file, name in ours if not f"{name}.".startswith(allowed)} == set()
+def our_imports(path):
+    names = [name.removeprefix("sublra").lstrip(".") for name in imports(path) if name.split(".")[0] == "sublra"]
+    return {name if name in FILES else name.rpartition(".")[0] for name in names}
+
+
+GRAPH = {module: our_imports(path) for module, path in FILES.items()}
+
+
+def entry(folder, module):
+    """The entry of `folder` that holds `module`, or `None`."""
+    prefix = f"{folder}." if folder else ""
+    return module.removeprefix(prefix).split(".")[0] or None if module.startswith(prefix) else None
+
+
+def test_there_is_no_circle():
+    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(FILES)
+
+
+@pytest.mark.parametrize("folder", ORDERS)
+def test_an_entry_imports_only_those_before_it(folder):
+    order, wrong = ORDERS[folder].split(), []
+    assert set(order) <= {entry(folder, module) for module in FILES}
+    for module, targets in GRAPH.items():
+        for target in targets:
+            ours, theirs = entry(folder, module), entry(folder, target)
+            allowed = order[: order.index(ours)] if ours in order else order
+            if ours and theirs and ours != theirs and theirs not in allowed:
+                wrong.append((module, target))
+    assert wrong == []
+
+
+def test_an_algorithm_sees_only_the_oracle():
+    used = {target for module, targets in GRAPH.items() if module.startswith("algorithms") for target in targets}
+    assert {name for name in used if not f"{name}.".startswith(("algorithms.", *SEEN_BY_ALGORITHMS))} == set()
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path in FILES.values())
+    assert {folder: size for folder, size in sizes.items() if size > 15} == {}
 
 
 def test_no_top_module_shadows_the_standard_library():

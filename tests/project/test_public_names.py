@@ -15,6 +15,8 @@ LIST = Path(__file__).with_name("public_names.txt")
 MODULES = ["sublra", *(f"sublra.{name}" for name in ("algorithms", "experiments", "metrics", "oracle", "sklearn"))]
 #: Public modules without an `__all__`.
 OPEN_MODULES = ["sublra.experiments.datasets", "sublra.experiments.hard"]
+#: Members without an underscore that only the package uses.
+INTERNAL = {"LowRank": {"extension", "padded", "replace", "signed_right", "signs", "symmetric", "with_receipt"}}
 
 
 def arguments(name, function):
@@ -30,7 +32,7 @@ def members(name, cls):
     ours = [base for base in cls.__mro__ if base.__module__.startswith("sublra")]
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     declared = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base), *fields)}
-    for key in declared:
+    for key in declared - INTERNAL.get(cls.__name__, set()):
         if not key.startswith(("_", "set_")):
             yield f"{name}.{key}"
             if inspect.isfunction(getattr(cls, key, None)):
@@ -41,8 +43,14 @@ def describe(name, value):
     yield name
     if inspect.isclass(value):
         yield from members(name, value)
-        # An `Oracle` is made only through its subclasses, and a `Verdict` only by a check.
-        if value.__name__ not in ("Oracle", "Verdict") and inspect.isfunction(value.__init__):
+        # An `Oracle` is made only through its subclasses, and these results only by the package.
+        if value.__name__ not in (
+            "Oracle",
+            "Verdict",
+            "Layout",
+            "ErrorEstimate",
+            "BudgetTooSmall",
+        ) and inspect.isfunction(value.__init__):
             yield from arguments(name, value)
     elif inspect.isfunction(value):
         yield from arguments(name, value)

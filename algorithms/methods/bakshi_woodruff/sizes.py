@@ -2,11 +2,14 @@
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sublra.algorithms.budget import require_budget, sampling_budget
+from sublra.algorithms.arguments import check_fraction
+from sublra.algorithms.budget import method_reads
 from sublra.algorithms.numerics.sampling import regression_size
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
+
+_LEAST_GAMMA = 0.01
 
 
 class Level(NamedTuple):
@@ -20,26 +23,35 @@ class Level(NamedTuple):
     regression_rows: int
 
 
-def plan(oracle: View, rank: int, gamma: float, eps: float | None, budget: int | None) -> list[Level]:
+def plan(reader: Reader, rank: int, gamma: float, eps: float | None, budget: int | None) -> list[Level]:
     """The sizes of every level, from the theorem or from the budget."""
-    shape = oracle.shape
-    depth = math.ceil((1 - gamma) / (2 * gamma))
+    shape, depth = reader.shape, _depth(gamma)
     if eps is not None:
-        levels = _theorem_levels(shape, regression_size(rank, eps), gamma, depth)
-        require_budget(rank, most_reads(shape, levels), budget)
-        return levels
+        return _theorem_levels(shape, regression_size(rank, eps), gamma, depth)
 
     def reads(size: int, depth: int) -> int:
         return most_reads(shape, _scaled_levels(shape, rank, size, depth))
 
-    require_budget(rank, reads(rank, 1), budget)
-    allowed = sampling_budget(oracle, rank, budget)
+    planned_reads = method_reads(reader, rank, budget)
     # Every level has regressions of its own, and these fail with fewer than two samples for each variable.
-    while depth > 1 and reads(2 * rank, depth) > allowed:
+    while depth > 1 and reads(2 * rank, depth) > planned_reads:
         depth -= 1
     least = rank if depth == 1 else 2 * rank
-    size = least + bisect_right(range(least + 1, 2 * max(shape)), allowed, key=lambda size: reads(size, depth))
+    size = least + bisect_right(range(least + 1, 2 * max(shape)), planned_reads, key=lambda size: reads(size, depth))
     return _scaled_levels(shape, rank, size, depth)
+
+
+def least_reads(reader: Reader, rank: int, *, gamma: float, eps: float | None, **_: Any) -> int:
+    shape, depth = reader.shape, _depth(gamma)
+    if eps is None:
+        return most_reads(shape, _scaled_levels(shape, rank, rank, 1))
+    return most_reads(shape, _theorem_levels(shape, regression_size(rank, eps), gamma, depth))
+
+
+def _depth(gamma: float) -> int:
+    if check_fraction(gamma, "gamma") < _LEAST_GAMMA:
+        raise ValueError(f"gamma={gamma!r} asks for levels that shrink nothing. Pass {_LEAST_GAMMA} or more.")
+    return math.ceil((1 - gamma) / (2 * gamma))
 
 
 def most_reads(shape: tuple[int, int], levels: list[Level]) -> int:

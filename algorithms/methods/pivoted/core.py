@@ -14,8 +14,9 @@ from scipy.linalg.lapack import dpstrf
 from sublra.algorithms.methods.pivoted.holdout import Probe
 from sublra.algorithms.methods.pivoted.landmarks import Side
 from sublra.algorithms.numerics.sampling import squared_norms
+from sublra.oracle.compute.threads import run_tasks
 from sublra.oracle.indexing import Array
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: Pairs (σ, λ) for a symmetric W, whose eigenvalue w is inverted as (w + σ) / ((w + σ)² + λ²). σ is in units of
 #: minus the median eigenvalue, which is the spike's height, and λ in units of the median magnitude. The last pair
@@ -51,13 +52,13 @@ class Core:
         return probe.error(self.left[probe.rows], self.right[probe.cols])
 
 
-def symmetric_core(view: View, side: Side, rank: int, probe: Probe) -> Core:
+def symmetric_core(reader: Reader, side: Side, rank: int, probe: Probe) -> Core:
     """The best of the trials, or its regression. σ is added to the landmarks' own entries, in W and in C."""
     C, chosen, mass = side.lines, side.chosen, side.pilot.mass
     others = mass.copy()
     others[chosen] = 0
-    (w, V), (gram, pool) = view.each(
-        call, [lambda: np.linalg.eigh(C[chosen]), lambda: (_gram(C, others), C[probe.rows])]
+    (w, V), (gram, pool) = run_tasks(
+        call, [lambda: np.linalg.eigh(C[chosen]), lambda: (_gram(C, others), C[probe.rows])], reader.traits.threads
     )
     spike, unit = -np.median(w), np.median(np.abs(w))
     rest, own = _root(C, others, gram, V, np.abs(w)), V.T * np.sqrt(mass[chosen])
@@ -83,7 +84,7 @@ def symmetric_core(view: View, side: Side, rank: int, probe: Probe) -> Core:
         left[landmark] += sigma * M[place[probe.rows[landmark]]]
         return probe.error(left, left * signs), sigma, M, signs
 
-    trials = view.each(trial, _SYMMETRIC_TRIALS)
+    trials = run_tasks(trial, _SYMMETRIC_TRIALS, reader.traits.threads)
     _, shift, M, signs = min(trials, key=lambda result: result[0])
     left = C @ M
     left[chosen] += shift * M
@@ -91,11 +92,13 @@ def symmetric_core(view: View, side: Side, rank: int, probe: Probe) -> Core:
     return _refined(best, side, side, shift, probe)
 
 
-def general_core(view: View, rows: Side, cols: Side, rank: int, probe: Probe) -> Core:
+def general_core(reader: Reader, rows: Side, cols: Side, rank: int, probe: Probe) -> Core:
     """The best of the trials, or its regression."""
     sides = [(side.lines, side.pilot.mass) for side in (rows, cols)]
-    (U, s, Vt), grams = view.each(
-        call, [lambda: np.linalg.svd(rows.lines[rows.chosen], full_matrices=False), lambda: [_gram(*x) for x in sides]]
+    (U, s, Vt), grams = run_tasks(
+        call,
+        [lambda: np.linalg.svd(rows.lines[rows.chosen], full_matrices=False), lambda: [_gram(*x) for x in sides]],
+        reader.traits.threads,
     )
     roots = _root(*sides[0], grams[0], Vt.T, s), _root(*sides[1], grams[1], U, s)
     unit = np.median(s)
@@ -109,7 +112,7 @@ def general_core(view: View, rows: Side, cols: Side, rank: int, probe: Probe) ->
         M, N = Vt.T @ (f * K @ b), U @ (f * H @ a)
         return probe.error(pools[0] @ M, pools[1] @ N), M, N
 
-    _, M, N = min(view.each(trial, _GENERAL_TRIALS), key=lambda result: result[0])
+    _, M, N = min(run_tasks(trial, _GENERAL_TRIALS, reader.traits.threads), key=lambda result: result[0])
     return _refined(Core(M, N, rows.lines @ M, cols.lines @ N), rows, cols, 0.0, probe)
 
 

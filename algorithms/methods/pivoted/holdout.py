@@ -7,7 +7,7 @@ import numpy as np
 from sublra.algorithms.methods.pivoted.landmarks import Side
 from sublra.algorithms.numerics.sampling import squared_norms
 from sublra.oracle.indexing import Array, Positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: The most columns in which the entries lie, by what an entry costs: a call or a search is paid for each.
 _COLUMNS = {"entry": 1 << 20, "block": 128, "row": 8}
@@ -48,7 +48,7 @@ class Probe:
 
 
 def read_probe(
-    inner: View, rows: Side, cols: Side, diagonal: Array | None, reads: int, rng: np.random.Generator
+    inner: Reader, rows: Side, cols: Side, diagonal: Array | None, reads: int, rng: np.random.Generator
 ) -> Probe:
     """Read at most `reads` entries of the pilot's matrix. A symmetric one's known `diagonal` joins them for free."""
     pool = max(min(reads, 64), reads // _ENTRIES_PER_ROW, 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sublra.oracle.indexing import Array, Index
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: The anchor is the most central of this many random columns, judged on as many random rows.
 _ANCHOR_TRIAL = 7
@@ -31,21 +31,21 @@ def pilot_reads(rows: int, size: int) -> int:
     return 0 if rows <= 2 * size else rows + _ANCHOR_TRIAL**2
 
 
-def draw_pilot(oracle: View, size: int, rng: np.random.Generator) -> Pilot:
+def draw_pilot(reader: Reader, size: int, rng: np.random.Generator) -> Pilot:
     """About `size` rows, or all of them where they are not many more. Reads one column.
 
     By the triangle inequality, a row's norm is bounded through its distance d to one anchor, as in Indyk et al.'s
     weights. Half of the pilot is a uniform sample, and half a priority sample by d², which is sure to keep far
     outliers. Both are decided chunk by chunk, so the column is never held or moved whole.
     """
-    m = oracle.shape[0]
+    m = reader.shape[0]
     if not pilot_reads(m, size):
         return Pilot(range(m), np.ones(m))
     half, key = size // 2, int(rng.integers(2**63))
     floor = 0.6 * size / m
-    parts = oracle.scan([_anchor(oracle, rng)], partial(_candidates, key, half, floor))
+    parts = reader.scan([_anchor(reader, rng)], partial(_candidates, key, half, floor))
     index, distance, luck, few = (np.concatenate(column) for column in zip(*parts, strict=True))
-    oracle.audit.magnitude(distance)
+    reader.audit.magnitude(distance)
     # d/√u ranks the rows as d²/u does, and cannot overflow.
     priority = distance / np.sqrt(luck)
     threshold = np.partition(priority, -half - 1)[-half - 1]
@@ -59,12 +59,12 @@ def draw_pilot(oracle: View, size: int, rng: np.random.Generator) -> Pilot:
     return Pilot(index[kept], 1 / chance[kept])
 
 
-def _anchor(oracle: View, rng: np.random.Generator) -> int:
+def _anchor(reader: Reader, rng: np.random.Generator) -> int:
     """A column that is no outlier: from a far one, all rows would look alike."""
-    rows, cols = (rng.integers(size, size=_ANCHOR_TRIAL) for size in oracle.shape)
-    if oracle.traits.unit == "row":
+    rows, cols = (rng.integers(size, size=_ANCHOR_TRIAL) for size in reader.shape)
+    if reader.traits.unit == "row":
         return int(cols[0])
-    return int(cols[np.abs(oracle.block(rows, cols)).sum(axis=0).argmin()])
+    return int(cols[np.abs(reader.block(rows, cols)).sum(axis=0).argmin()])
 
 
 def _candidates(key: int, half: int, floor: float, span: slice, column: Array) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from sublra.algorithms.methods.pivoted.pilot import pilot_reads
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: The most by which the cheaper side's landmarks outnumber the other's.
 _LOPSIDED = 3
@@ -11,9 +11,9 @@ _LOPSIDED = 3
 _SEARCH_SHARE = 0.9
 
 
-def line_cost(oracle: View) -> int:
+def line_cost(reader: Reader) -> int:
     """The reads for one more landmark: a column, or without symmetry a row and a column."""
-    return oracle.shape[0] if oracle.symmetric else sum(oracle.shape)
+    return reader.shape[0] if reader.symmetric else sum(reader.shape)
 
 
 def pilot_size(landmarks: int) -> int:
@@ -26,27 +26,27 @@ def probe_reads(budget: int, landmarks: int) -> int:
     return max(1, min(budget // 16, 2000 + 10 * landmarks))
 
 
-def setup_reads(oracle: View, size: int) -> int:
+def setup_reads(reader: Reader, size: int) -> int:
     """The most that comes before the first landmark: the pilots' columns, and a diagonal that is not known."""
-    if oracle.symmetric:
-        return pilot_reads(oracle.shape[0], size) + (0 if oracle.zero_diagonal else oracle.shape[0])
-    return sum(pilot_reads(side, size) for side in oracle.shape)
+    if reader.symmetric:
+        return pilot_reads(reader.shape[0], size) + (0 if reader.zero_diagonal else reader.shape[0])
+    return sum(pilot_reads(side, size) for side in reader.shape)
 
 
-def least_budget(oracle: View, rank: int) -> int:
+def least_budget(reader: Reader, rank: int) -> int:
     """What buys one more landmark than the rank, or else the whole matrix."""
-    needed = ((rank + 1) * line_cost(oracle) + setup_reads(oracle, pilot_size(0))) * 16 // 15 + 2
-    return min(needed, oracle.cost())
+    needed = ((rank + 1) * line_cost(reader) + setup_reads(reader, pilot_size(0))) * 16 // 15 + 2
+    return min(needed, reader.cost())
 
 
-def landmark_counts(oracle: View, budget: int, rank: int) -> tuple[int, int]:
+def landmark_counts(reader: Reader, budget: int, rank: int) -> tuple[int, int]:
     """The whole rows and columns that `budget` buys. The error goes as 1/rows + 1/columns, so cheap ones lead."""
-    m, n = oracle.shape
+    m, n = reader.shape
     # The core costs the cube of the landmarks, and more than these would hardly improve the fit.
     most = max(3000, 12 * rank)
-    if oracle.traits.unit == "row" and budget > 4 * rank * line_cost(oracle):
+    if reader.traits.unit == "row" and budget > 4 * rank * line_cost(reader):
         budget = int(_SEARCH_SHARE * budget)
-    if oracle.symmetric:
+    if reader.symmetric:
         return (min(budget // n, n, most),) * 2
     ratio = min(max(sqrt(m / n), 1 / _LOPSIDED), _LOPSIDED)
     cols = max(int(budget / (m + ratio * n)), rank)

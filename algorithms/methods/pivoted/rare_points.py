@@ -17,18 +17,18 @@ def pilot_with_strays(skeleton: Columns, spare: int) -> Pilot | None:
 
     Reads as many whole columns as the landmarks' crossing has rank, and only if `spare` reads cover that.
     """
-    oracle, side = skeleton.oracle, skeleton.side
-    if not skeleton.explained or len(side.pilot) == oracle.shape[0] or skeleton.diagonal.any():
+    reader, side = skeleton.reader, skeleton.side
+    if not skeleton.explained or len(side.pilot) == reader.shape[0] or skeleton.diagonal.any():
         return None
     W, index = side.lines[side.chosen], positions(side.pilot.index)
     triangle, order = qr(W, mode="r", pivoting=True)
     basis = order[np.abs(triangle.diagonal()) > 1e-13 * np.abs(W).max()]
-    if not 0 < len(basis) * oracle.shape[0] <= spare:
+    if not 0 < len(basis) * reader.shape[0] <= spare:
         return None
     inverse = np.linalg.pinv(W[np.ix_(basis, basis)], hermitian=True)
     rounding = 100 * _misses(inverse, side.lines[:, basis]).max() + 1e-12 * np.abs(W).max()
-    oracle.phase("rare points")
-    parts = oracle.scan(index[side.chosen[basis]], partial(_strays_of_chunk, inverse, rounding))
+    reader.phase("rare points")
+    parts = reader.scan(index[side.chosen[basis]], partial(_strays_of_chunk, inverse, rounding))
     strays, _ = _worst(*map(np.concatenate, zip(*parts, strict=True)))
     if not len(strays):
         return None

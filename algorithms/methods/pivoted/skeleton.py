@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.lowrank import Extension, LowRank
 from sublra.algorithms.methods.pivoted.core import Core, general_core, symmetric_core
 from sublra.algorithms.methods.pivoted.holdout import Probe, read_probe
 from sublra.algorithms.methods.pivoted.landmarks import Side
@@ -14,7 +14,7 @@ from sublra.algorithms.methods.pivoted.pilot import Pilot, draw_pilot
 from sublra.algorithms.methods.pivoted.plan import batch_sizes
 from sublra.algorithms.numerics.sampling import squared_norms
 from sublra.oracle.indexing import Array, Positions, positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: Below this share of W's largest eigenvalue, another one or a miss is rounding.
 _NOISE = 1e-13
@@ -25,14 +25,14 @@ _LEVERAGE_PROBES = 12
 class Columns:
     """Landmark columns of a symmetric matrix, each of which serves as a row too."""
 
-    def __init__(self, oracle: View, pilot: int | Pilot, rng: np.random.Generator) -> None:
+    def __init__(self, reader: Reader, pilot: int | Pilot, rng: np.random.Generator) -> None:
         """`pilot` is one already drawn, or the size of a new one."""
-        oracle.phase("pilot")
-        self.oracle, self.rng = oracle, rng
-        self.side = Side(pilot if isinstance(pilot, Pilot) else draw_pilot(oracle, pilot, rng))
+        reader.phase("pilot")
+        self.reader, self.rng = reader, rng
+        self.side = Side(pilot if isinstance(pilot, Pilot) else draw_pilot(reader, pilot, rng))
         index = self.side.pilot.index
-        self.inner, everyone = oracle.restrict(index, index), np.arange(len(index))
-        self.diagonal = np.zeros(len(index)) if oracle.zero_diagonal else self.inner.entries(everyone, everyone)
+        self.inner, everyone = reader.restrict(index, index), np.arange(len(index))
+        self.diagonal = np.zeros(len(index)) if reader.zero_diagonal else self.inner.entries(everyone, everyone)
         self.explained = False
 
     @property
@@ -42,11 +42,11 @@ class Columns:
     @property
     def unread(self) -> int:
         """What the final pass would cost now."""
-        return (self.oracle.shape[0] - len(self.side.pilot)) * len(self.side.chosen)
+        return (self.reader.shape[0] - len(self.side.pilot)) * len(self.side.chosen)
 
     def grow(self, rows: int, cols: int) -> None:
         """Read landmarks up to `cols`. Stops once they explain the pilot, or show that it is not symmetric."""
-        self.oracle.phase("landmarks")
+        self.reader.phase("landmarks")
         side = self.side
         for size in batch_sizes(len(side.chosen), min(cols, len(side.pilot))):
             if len(side.chosen):
@@ -58,9 +58,8 @@ class Columns:
             side.extend(self.inner.cols(side.choose(size, self.rng)), self.rng)
             self.inner.inspect(side.chosen, side.lines[side.chosen])
             if not self.inner.symmetric:
-                self.oracle.symmetric = False
                 break
-        self.oracle.audit.conclude()
+        self.reader.audit.conclude()
 
     def _misses(self) -> Array:
         """How far the model so far, c·W⁺·cᵀ, is from each point's own diagonal entry. A duplicate's miss is zero."""
@@ -83,27 +82,27 @@ class Columns:
         return np.where(miss > 10 * noise, miss, 0.0)
 
     def probe(self, reads: int) -> Probe:
-        self.oracle.phase("core")
+        self.reader.phase("core")
         return read_probe(self.inner, self.side, self.side, self.diagonal, reads, self.rng)
 
     def core(self, rank: int, probe: Probe) -> Core:
-        return symmetric_core(self.oracle, self.side, rank, probe)
+        return symmetric_core(self.reader, self.side, rank, probe)
 
     def finish(self, core: Core) -> LowRank:
         """One pass over the rows outside the pilot."""
         assert core.signs is not None
-        factor, landmarks, extension = _complete(self.oracle, self.side, self.side, core.to_left, core.left)
-        return LowRank._symmetric(factor, core.signs)._replace(landmarks=landmarks, _extension=extension)
+        factor, landmarks, extension = _complete(self.reader, self.side, self.side, core.to_left, core.left)
+        return LowRank.symmetric(factor, core.signs).replace(extension=Extension(landmarks, extension))
 
 
 class Cross:
     """Landmark rows and columns of any matrix, chosen in turn."""
 
-    def __init__(self, oracle: View, pilot_size: int, rng: np.random.Generator) -> None:
-        oracle.phase("pilot")
-        self.oracle, self.rng = oracle, rng
-        self.rows, self.cols = Side(draw_pilot(oracle, pilot_size, rng)), Side(draw_pilot(oracle.T, pilot_size, rng))
-        self.inner = oracle.restrict(self.rows.pilot.index, self.cols.pilot.index)
+    def __init__(self, reader: Reader, pilot_size: int, rng: np.random.Generator) -> None:
+        reader.phase("pilot")
+        self.reader, self.rng = reader, rng
+        self.rows, self.cols = Side(draw_pilot(reader, pilot_size, rng)), Side(draw_pilot(reader.T, pilot_size, rng))
+        self.inner = reader.restrict(self.rows.pilot.index, self.cols.pilot.index)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -112,23 +111,23 @@ class Cross:
     @property
     def unread(self) -> int:
         """What the final passes would cost now."""
-        (m, n), (rows, cols) = self.oracle.shape, self.counts
+        (m, n), (rows, cols) = self.reader.shape, self.counts
         return (m - len(self.rows.pilot)) * cols + (n - len(self.cols.pilot)) * rows
 
     def grow(self, rows: int, cols: int) -> None:
         """Read landmarks up to these counts, both sides in step."""
-        self.oracle.phase("landmarks")
+        self.reader.phase("landmarks")
         rows, cols = min(rows, len(self.rows.pilot)), min(cols, len(self.cols.pilot))
         most = max(rows, cols)
         reached = min(self.counts[0] * most // rows, self.counts[1] * most // cols)
         turns = (self.cols, self.rows, cols, self.inner), (self.rows, self.cols, rows, self.inner.T)
         for size in batch_sizes(reached, most):
             reached += size
-            for side, other, want, oracle in turns:
+            for side, other, want, reader in turns:
                 if (count := -(-reached * want // most) - len(side.chosen)) > 0:
                     self._score(side)
-                    other.extend(oracle.cols(side.choose(count, self.rng)), self.rng)
-        self.oracle.audit.conclude()
+                    other.extend(reader.cols(side.choose(count, self.rng)), self.rng)
+        self.reader.audit.conclude()
 
     def _score(self, side: Side) -> None:
         """Favour rows where the newest lines are explained worst, of high leverage, or far from every landmark.
@@ -153,25 +152,25 @@ class Cross:
         side.scores = sum((share / (mass @ term) * mass * term for share, term in terms if term.any()), 0 * mass)
 
     def probe(self, reads: int) -> Probe:
-        self.oracle.phase("core")
+        self.reader.phase("core")
         return read_probe(self.inner, self.rows, self.cols, None, reads, self.rng)
 
     def core(self, rank: int, probe: Probe) -> Core:
-        return general_core(self.oracle, self.rows, self.cols, rank, probe)
+        return general_core(self.reader, self.rows, self.cols, rank, probe)
 
     def finish(self, core: Core) -> LowRank:
         """One pass over the rows outside the pilot, and one over the columns."""
-        left, landmarks, extension = _complete(self.oracle, self.rows, self.cols, core.to_left, core.left)
-        right, _, _ = _complete(self.oracle.T, self.cols, self.rows, core.to_right, core.right)
-        return LowRank(left, right)._replace(landmarks=landmarks, _extension=extension)
+        left, landmarks, extension = _complete(self.reader, self.rows, self.cols, core.to_left, core.left)
+        right, _, _ = _complete(self.reader.T, self.cols, self.rows, core.to_right, core.right)
+        return LowRank(left, right).replace(extension=Extension(landmarks, extension))
 
 
 Skeleton: TypeAlias = Columns | Cross
 
 
-def _complete(oracle: View, rows: Side, cols: Side, mixing: Array, known: Array) -> tuple[Array, Positions, Array]:
+def _complete(reader: Reader, rows: Side, cols: Side, mixing: Array, known: Array) -> tuple[Array, Positions, Array]:
     """The factor A[:, landmarks] @ mixing, whose pilot rows are `known`, with its landmarks in ascending order."""
-    oracle.phase("final pass")
+    reader.phase("final pass")
     order = np.argsort(cols.chosen)
     landmarks, mixing = positions(cols.pilot.index)[cols.chosen[order]], mixing[order]
-    return oracle.complete(mixing, landmarks, positions(rows.pilot.index), known), landmarks, mixing
+    return reader.complete(mixing, landmarks, positions(rows.pilot.index), known), landmarks, mixing

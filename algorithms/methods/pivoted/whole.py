@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.lowrank import ErrorEstimate, LowRank
+from sublra.algorithms.lowrank import ErrorEstimate, Extension, LowRank
 from sublra.oracle.indexing import Array, spans
 from sublra.oracle.memory import require_memory
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: Beyond this side, a few singular pairs by Lanczos cost far less than all of them.
 _DENSE_SIDE = 600
 
 
-def read_whole(oracle: View) -> Any:
+def read_whole(reader: Reader) -> Any:
     """The matrix as an array, or a large sparse one as it is."""
-    oracle.phase("whole matrix")
-    if oracle.traits.sparse and min(oracle.shape) > _DENSE_SIDE:
-        A = oracle.sparse_rows(None)
+    reader.phase("whole matrix")
+    if reader.traits.sparse and min(reader.shape) > _DENSE_SIDE:
+        A = reader.sparse_rows(None)
     else:
-        _require_room(oracle.shape)
-        A = oracle.block(None, None)
-    oracle.audit.conclude()
+        _require_room(reader.shape)
+        A = reader.block(None, None)
+    reader.audit.conclude()
     return A
 
 
@@ -36,7 +36,7 @@ def best_fit(A: Any, rank: int, symmetric: bool, rng: np.random.Generator) -> Lo
     live = np.abs(values) > 1e-15 * np.abs(values[0])
     roots = np.sqrt(np.abs(values)) * live
     signs = np.where(values < 0, -1.0, 1.0)
-    fit = LowRank._symmetric(u * roots, signs) if symmetric else LowRank(u * roots, v * roots)
+    fit = LowRank.symmetric(u * roots, signs) if symmetric else LowRank(u * roots, v * roots)
     extension = np.divide(v * signs, roots, out=np.zeros_like(v), where=live)
     if isinstance(A, np.ndarray):
         size = np.linalg.norm(A) ** 2
@@ -45,7 +45,7 @@ def best_fit(A: Any, rank: int, symmetric: bool, rng: np.random.Generator) -> Lo
         size = np.square(A.data).sum()
         missed = max(size - np.square(values).sum(), 0)
     error = float(np.sqrt(missed / size)) if missed else 0.0
-    return fit._replace(landmarks=np.arange(A.shape[1]), _extension=extension, error=ErrorEstimate(error, error, error))
+    return fit.replace(extension=Extension(np.arange(A.shape[1]), extension), error=ErrorEstimate(error, error, error))
 
 
 def smallest_rank(A: Array, tol: float) -> int:

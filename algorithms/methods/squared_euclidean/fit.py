@@ -2,14 +2,13 @@
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublra.algorithms.arguments import Seed
-from sublra.algorithms.budget import require_budget, sampling_budget
+from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.method import method
+from sublra.algorithms.method import Guarantee, method
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
 from sublra.algorithms.numerics.sampling import Sample, leverage_sample, regression_size, sample, squared_norms
 from sublra.algorithms.numerics.subspaces import orthonormal, pseudo_inverse, top_right_vectors
@@ -17,7 +16,7 @@ from sublra.algorithms.steps.regression import regress
 from sublra.algorithms.steps.ridge import gram_scores, half_sizes, nested_halves, recursive_landmarks
 from sublra.algorithms.steps.sketch import Sketch
 from sublra.oracle.indexing import Array, Index, positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 EXTRA_RANK = 4
 NOT_EUCLIDEAN = "The entries read are not squared Euclidean distances, so this method's guarantee does not hold."
@@ -30,9 +29,22 @@ class Sizes(NamedTuple):
     regression: int  # t₅, whole rows
 
 
-@method
+def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> int:
+    _refuse_other_matrices(reader)
+    n, order = reader.shape[0], rank + 2
+    return _most_reads(n, _scaled_sizes(n, order, 0 if eps is None else regression_size(order, eps / 2)))
+
+
+@method(
+    summary="relative error at rank k + 4, through a Gram matrix",
+    guarantee=Guarantee(
+        "Bakshi and Woodruff 2018, Theorem 5.2", "n*k/eps", "relative", 0.9, "squared-euclidean", EXTRA_RANK
+    ),
+    least_reads=_least_reads,
+    needs_metric=False,
+)
 def squared_euclidean(
-    oracle: View, rank: int, *, eps: float | None = None, budget: int | None = None, rng: Seed = None
+    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
 ) -> LowRank:
     """A fit of rank k + 4 with ‖A − fit‖² ≤ (1 + ε)·‖A − A_k‖², for one point set's squared Euclidean distances.
 
@@ -43,18 +55,17 @@ def squared_euclidean(
     eps : read O(n·k/ε) entries, with 2h·(1 + 2/ε) rows for the last regression.
     budget : the most entries to read. Without `eps`, every sample is scaled to it.
     """
-    _refuse_other_matrices(oracle)
-    rng = np.random.default_rng(rng)
-    n = oracle.shape[0]
-    sizes = _sizes(oracle, rank, eps, budget)
+    _refuse_other_matrices(reader)
+    n = reader.shape[0]
+    sizes = _sizes(reader, rank, eps, budget)
 
-    oracle.phase("origin")
-    gram = Gram(oracle, int(rng.integers(n)))
-    basis, coefficients = musco_woodruff(oracle, gram, rank + 2, sizes, rng)
+    reader.phase("origin")
+    gram = Gram(reader, int(rng.integers(n)))
+    basis, coefficients = musco_woodruff(reader, gram, rank + 2, sizes, rng)
 
     fit = _distances(gram.diagonal, basis, coefficients, rank + EXTRA_RANK)
-    doubted = oracle.traits.squared_euclidean is None and gram.contradicted()
-    return fit._replace(notes=(NOT_EUCLIDEAN,) if doubted else ())
+    doubted = reader.traits.squared_euclidean is None and gram.contradicted()
+    return fit.replace(notes=(NOT_EUCLIDEAN,) if doubted else ())
 
 
 def _distances(norms: Array, basis: Array, coefficients: Array, rank: int) -> LowRank:
@@ -66,33 +77,35 @@ def _distances(norms: Array, basis: Array, coefficients: Array, rank: int) -> Lo
     values, vectors = np.linalg.eigh(half + half.T)
     top = np.argsort(-np.abs(values))[:rank]
     factor = frame @ (vectors[:, top] * np.sqrt(np.abs(values[top])))
-    return LowRank._symmetric(factor, np.where(values[top] < 0, -1.0, 1.0))._padded(rank)
+    return LowRank.symmetric(factor, np.where(values[top] < 0, -1.0, 1.0)).padded(rank)
 
 
-def musco_woodruff(oracle: View, gram: Gram, rank: int, sizes: Sizes, rng: np.random.Generator) -> tuple[Array, Array]:
+def musco_woodruff(
+    reader: Reader, gram: Gram, rank: int, sizes: Sizes, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Q with orthonormal columns, and N, such that Q·Nᵀ is nearly the best fit of B at this rank, h."""
     matrix, wider = Sketch.whole(gram), 2 * rank  # h₁
 
-    oracle.phase("ridge scores")
+    reader.phase("ridge scores")
     scores, wider_scores = ridge_scores(gram, (rank, wider), sizes.landmarks, rng)
 
-    oracle.phase("sketches")
+    reader.phase("sketches")
     columns = matrix.take_cols(sample(scores + wider_scores / 4, sizes.sketch, rng))  # C = B·S₁
     directions = top_right_vectors(columns.take_rows(sample(wider_scores, sizes.sketch, rng)).read(), wider)  # Z
 
-    oracle.phase("column span")
+    reader.phase("column span")
     unread = ~np.isin(positions(columns.cols.index), gram.known)
     columns.take_cols(sample(squared_norms(directions) * unread, sizes.span, rng)).read()
     span = orthonormal(gram.block(None, gram.known))  # V, with the landmarks' columns, which are paid for
 
-    oracle.phase("sketches")
+    reader.phase("sketches")
     rows = leverage_sample(span, sizes.sketch, rng)  # S₄
     design = rows.scale[:, None] * span[positions(rows.index)]
     solved = pseudo_inverse(design) @ columns.take_rows(rows).read()
     best = solved @ top_right_vectors(design @ solved, rank)
     basis = orthonormal(span @ best)  # Q
 
-    oracle.phase("regression")
+    reader.phase("regression")
     return basis, regress(matrix, basis, _with_known(gram, basis, sizes.regression, rng)).solution
 
 
@@ -116,19 +129,16 @@ def _with_known(gram: Gram, basis: Array, size: int, rng: np.random.Generator) -
     return Sample(np.concatenate([gram.known, new.index]), np.concatenate([np.ones(len(gram.known)), new.scale]))
 
 
-def _sizes(oracle: View, rank: int, eps: float | None, budget: int | None) -> Sizes:
-    n, order = oracle.shape[0], rank + 2
+def _sizes(reader: Reader, rank: int, eps: float | None, budget: int | None) -> Sizes:
+    n, order = reader.shape[0], rank + 2
     if eps is not None:
-        sizes = _scaled_sizes(n, order, regression_size(order, eps / 2))
-        require_budget(rank, _most_reads(n, sizes), budget)
-        return sizes
+        return _scaled_sizes(n, order, regression_size(order, eps / 2))
 
     def reads(size: int) -> int:
         return _most_reads(n, _scaled_sizes(n, order, size))
 
-    require_budget(rank, reads(0), budget)
-    allowed = sampling_budget(oracle, rank, budget)
-    return _scaled_sizes(n, order, bisect_right(range(1, 8 * n), allowed, key=reads))
+    planned_reads = method_reads(reader, rank, budget)
+    return _scaled_sizes(n, order, bisect_right(range(1, 8 * n), planned_reads, key=reads))
 
 
 def _scaled_sizes(n: int, order: int, size: int) -> Sizes:
@@ -147,14 +157,14 @@ def _most_reads(n: int, sizes: Sizes) -> int:
     return n + below + min(2 * sizes.sketch**2 + (sizes.landmarks + sizes.span + sizes.regression) * n, n * n)
 
 
-def _refuse_other_matrices(oracle: View) -> None:
-    (m, n), known = oracle.shape, oracle.traits.squared_euclidean
+def _refuse_other_matrices(reader: Reader) -> None:
+    (m, n), known = reader.shape, reader.traits.squared_euclidean
     if known is False:
         raise ValueError(
             "The method 'squared-euclidean' needs squared Euclidean distances, and this oracle holds others. "
             "Pass metric='sqeuclidean', or choose another method."
         )
-    if m != n or (known and not oracle.traits.same_items):
+    if m != n or (known and not reader.traits.same_items):
         raise ValueError(
             f"The method 'squared-euclidean' needs one point set against itself, and this {m:,} × {n:,} matrix "
             "is between two. Pass one set, or choose another method."

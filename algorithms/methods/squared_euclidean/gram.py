@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from sublra.oracle.indexing import Array, check_index, positions
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
 #: Departures from a Gram matrix below this share of its scale are rounding, also from a float32 metric.
 _ROUNDING = 1e-4
@@ -17,9 +17,9 @@ class Gram:
     Making it reads that row. A column that is read whole is kept, and costs nothing the next time.
     """
 
-    def __init__(self, oracle: View, origin: int) -> None:
-        self._oracle, self.shape = oracle, oracle.shape
-        self.diagonal = oracle.rows([origin])[0]
+    def __init__(self, reader: Reader, origin: int) -> None:
+        self._reader, self.shape = reader, reader.shape
+        self.diagonal = reader.rows([origin])[0]
         self._columns: dict[int, Array] = {}
 
     @property
@@ -52,4 +52,4 @@ class Gram:
         return bool(max(misfit, -np.linalg.eigvalsh(core)[0]) > slack)
 
     def _read(self, rows: Any, cols: Any) -> Array:
-        return (self.diagonal[positions(rows), None] + self.diagonal[cols] - self._oracle.block(rows, cols)) / 2
+        return (self.diagonal[positions(rows), None] + self.diagonal[cols] - self._reader.block(rows, cols)) / 2

@@ -13,10 +13,10 @@ from sublra.experiments.claims.claim import Setting
 from sublra.experiments.claims.instances import matrices
 from sublra.experiments.claims.instances.instance import Instance, Table
 from sublra.oracle.base import Oracle
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 
-Source: TypeAlias = str | Oracle | Callable[[int, int, Generator], Oracle]
-Instances: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
+Origin: TypeAlias = str | Oracle | Callable[[int, int, Generator], Oracle]
+Instances: TypeAlias = Origin | Iterable[Origin] | Mapping[str, Origin]
 
 #: A seed picks one of this many matrices of a family and size, so that their optima can be kept.
 VARIANTS = 2
@@ -57,7 +57,7 @@ def choose_families(kind: str, instances: Instances | None) -> list[Family]:
     return families
 
 
-def _family(name: str, source: Source, known: dict[str, Family]) -> Family:
+def _family(name: str, source: Origin, known: dict[str, Family]) -> Family:
     if isinstance(source, str):
         if source not in known:
             raise ValueError(f"There is no family {source!r} for this claim. Choose from {', '.join(known)}.")
@@ -85,7 +85,7 @@ def _supplied(name: str, make: Callable[[int, int, Generator], Oracle]) -> Famil
 def _submatrix(oracle: Oracle, m: int, n: int, rng: Generator) -> Oracle:
     rows = np.sort(rng.choice(oracle.shape[0], m, replace=False))
     cols = rows if oracle.symmetric and m == n else np.sort(rng.choice(oracle.shape[1], n, replace=False))
-    return View(oracle).restrict(rows, cols)
+    return Reader(oracle).restrict(rows, cols)
 
 
 def _tabled(name: str, make: Callable[..., Table], *, tuned: bool = False, square_only: bool = False) -> Family:

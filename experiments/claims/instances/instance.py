@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sublra.oracle.base import Oracle, Traits
+from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Index, Positions, as_key
+from sublra.oracle.source import Source, Traits
 
 METRIC = Traits(triangle=True, symmetry="known", unit="entry")
 
@@ -57,25 +58,27 @@ class Table:
         if rng is not None:
             rows = rng.permutation(rows)
             cols = rows if self.symmetric else rng.permutation(cols)
-        return Instance(TableOracle(self, rows, cols), self, rows, cols)
+        return Instance(Oracle(TableSource(self, rows, cols)), self, rows, cols)
 
 
-class TableOracle(Oracle):
+class TableSource(Source):
     """The matrix table.values[rows][:, cols]."""
 
     def __init__(self, table: Table, rows: Positions, cols: Positions) -> None:
-        traits = replace(table.traits, zero_diagonal=table.symmetric, same_items=table.symmetric)
-        super().__init__((len(rows), len(cols)), table.symmetric, traits)
+        traits = replace(
+            table.traits, symmetric=table.symmetric, zero_diagonal=table.symmetric, same_items=table.symmetric
+        )
+        super().__init__((len(rows), len(cols)), traits)
         self._values, self._rows, self._cols = table.values, rows, cols
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         rows, cols = self._rows[as_key(i)], self._cols[as_key(j)]
         height, width = self._values.shape
         if len(rows) * width < height * len(cols):
             return self._values[rows].take(cols, axis=1)
         return self._values[:, cols].take(rows, axis=0)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         return self._values[self._rows[i], self._cols[j]]
 
 

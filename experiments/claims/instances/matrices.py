@@ -12,9 +12,10 @@ from scipy.spatial.distance import cdist
 
 from sublra.experiments import hard
 from sublra.experiments.claims.instances.instance import METRIC, Table
-from sublra.oracle.base import Oracle, Traits
+from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array
 from sublra.oracle.matrix import MatrixOracle
+from sublra.oracle.source import Traits
 
 #: A built-in matrix has this many distinct points a side at most, and repeats them to reach its size.
 DISTINCT = 200

@@ -10,6 +10,7 @@ from typing import Any
 
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Index, Positions
+from sublra.oracle.source import Source
 
 
 class Stopped(BaseException):
@@ -20,7 +21,7 @@ class Stopped(BaseException):
 class Meter:
     """The reads of one run, counted where the entries are computed. `reads` includes the one that stopped it."""
 
-    source: Oracle
+    oracle: Oracle
     limit: float
     reads: int = 0
     lock: Any = field(default_factory=threading.Lock)
@@ -40,35 +41,35 @@ _meters: dict[tuple[int, int], Meter] = {}
 _tickets = count()
 
 
-class SealedOracle(Oracle):
-    """Has a shape and a ticket. Every hook that yields entries pays the ticket's meter, however it was reached.
+class Sealed(Source):
+    """Has a shape and a ticket. Every method that yields entries pays the ticket's meter, however it was reached.
 
-    So calling a private hook, copying the oracle or resetting its `queries` saves nothing. This guards against
+    So calling the source itself, copying the oracle or resetting its `queries` saves nothing. This guards against
     mistakes and shortcuts. It is no sandbox: hostile code in the same process can reach anything.
     """
 
-    def __init__(self, source: Oracle, ticket: int) -> None:
+    def __init__(self, oracle: Oracle, ticket: int) -> None:
         # It hands out dense, local blocks only. Those of a sparse matrix still cost just their stored entries.
-        super().__init__(source.shape, source.symmetric, replace(source._traits, remote=False, sparse=False))
+        super().__init__(oracle.shape, replace(oracle._source.traits, labels=None, remote=False, sparse=False))
         self._ticket = ticket
 
-    def _block(self, i: Index, j: Index) -> Array:
+    def block(self, i: Index, j: Index) -> Array:
         meter = _meter(self._ticket)
-        meter.charge(meter.source._cost(i, j))
-        return meter.source.block(i, j)
+        meter.charge(meter.oracle._source.cost(i, j))
+        return meter.oracle.block(i, j)
 
-    def _cost(self, i: Index, j: Index) -> int:
-        return _meter(self._ticket).source._cost(i, j)
+    def cost(self, i: Index, j: Index) -> int:
+        return _meter(self._ticket).oracle._source.cost(i, j)
 
-    def _entries(self, i: Positions, j: Positions) -> Array:
+    def entries(self, i: Positions, j: Positions) -> Array:
         meter = _meter(self._ticket)
         meter.charge(len(i))
-        return meter.source.entries(i, j)
+        return meter.oracle.entries(i, j)
 
-    def _matmul(self, M: Any, i: Index, j: Index) -> Array:
+    def matmul(self, M: Any, i: Index, j: Index) -> Array:
         meter = _meter(self._ticket)
-        meter.charge(meter.source._cost(i, j))
-        return meter.source.matmul(M, rows=i, cols=j)
+        meter.charge(meter.oracle._source.cost(i, j))
+        return meter.oracle.matmul(M, rows=i, cols=j)
 
 
 def _meter(ticket: int) -> Meter:
@@ -82,11 +83,11 @@ def _meter(ticket: int) -> Meter:
 
 
 @contextmanager
-def seal(source: Oracle, limit: float) -> Iterator[tuple[Oracle, Meter]]:
-    """A sealed oracle on `source`, good within this context for `limit` reads, and its meter."""
+def seal(oracle: Oracle, limit: float) -> Iterator[tuple[Oracle, Meter]]:
+    """A sealed oracle on `oracle`, good within this context for `limit` reads, and its meter."""
     key = os.getpid(), next(_tickets)
-    _meters[key] = Meter(source, limit)
+    _meters[key] = Meter(oracle, limit)
     try:
-        yield SealedOracle(source, key[1]), _meters[key]
+        yield Oracle(Sealed(oracle, key[1])), _meters[key]
     finally:
         del _meters[key]

@@ -14,6 +14,7 @@ from sublra.experiments.claims.instances.families import Family
 from sublra.experiments.claims.instances.instance import Instance
 from sublra.experiments.claims.trials.sealed import Stopped, seal
 from sublra.oracle.base import Oracle
+from sublra.oracle.reader import Reader
 
 Algorithm: TypeAlias = Callable[..., LowRank]
 
@@ -73,7 +74,7 @@ class Runner:
     def run(self, sweep: str, axis: str, family: Family, setting: Setting, seed: int, limit: float) -> Trial:
         """One trial, stopped at the read that would pass `limit`."""
         instance = family.draw(setting, seed)
-        nnz = instance.oracle._cost(range(setting.m), range(setting.n))
+        nnz = Reader(instance.oracle).cost()
         bound, rank = self.claim._reads(setting, nnz), self.claim._rank(setting, nnz)
         fit = exception = None
         with seal(instance.oracle, limit) as (oracle, meter):

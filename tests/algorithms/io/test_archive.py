@@ -13,7 +13,7 @@ X = blobs(700)[:500]
 @pytest.mark.parametrize("name", ["fit.npz", "no-suffix", "fit.zarr"])
 def test_a_saved_fit_comes_back_whole(fit, tmp_path, name):
     labels = [f"é{row}" for row in range(500)]
-    fit._replace(notes=("mind this",)).save(tmp_path / name, labels)
+    fit.replace(notes=("mind this",)).save(tmp_path / name, labels)
     loaded = sublra.load(tmp_path / name)
     assert [path.name for path in tmp_path.iterdir()] == [name]
     for field in ("left", "right", "landmarks", "queries", "phases", "method", "error"):

@@ -18,7 +18,7 @@ from sublra.algorithms.methods.bakshi_woodruff.norms import (
 from sublra.algorithms.methods.bakshi_woodruff.sizes import most_reads, plan
 from sublra.algorithms.numerics.sampling import Sample
 from sublra.algorithms.steps.sketch import Sketch
-from sublra.oracle.reader import View
+from sublra.oracle.reader import Reader
 from support import blobs
 
 
@@ -100,16 +100,16 @@ class TestBakshiWoodruff:
     @pytest.mark.parametrize("gamma", [0.34, 0.2, 0.1])
     def test_the_exponent_is_the_theorems_in_the_limit(self, gamma):
         shapes = [(10**24, 10**24), (10**30, 10**30)]
-        small, large = (most_reads(shape, plan(View(line(shape[0])), 2, gamma, 0.5, None)) for shape in shapes)
+        small, large = (most_reads(shape, plan(Reader(line(shape[0])), 2, gamma, 0.5, None)) for shape in shapes)
         assert np.log10(large / small) / 6 == pytest.approx(1 + gamma, abs=0.02)
 
     @pytest.mark.parametrize(("gamma", "depth"), [(0.5, 1), (0.34, 1), (0.2, 2), (0.1, 5)])
     def test_gamma_sets_the_depth(self, gamma, depth):
-        assert len(plan(View(line(10**6)), 2, gamma, 0.5, None)) == depth
+        assert len(plan(Reader(line(10**6)), 2, gamma, 0.5, None)) == depth
 
     def test_intermediate_sketches_are_never_read_whole(self):
         oracle = sublra.Recorder(line(20_000))
-        first = plan(View(oracle), 2, 0.2, 0.5, None)[0]
+        first = plan(Reader(oracle), 2, 0.2, 0.5, None)[0]
         fit = bakshi_woodruff_recursive(oracle, 2, eps=0.5, rng=0)
         assert fit.queries < first.rows * first.cols / 4
 

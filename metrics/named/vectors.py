@@ -1,0 +1,163 @@
+"""The metrics between vectors that run on our kernels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sublra.metrics.base import Array, Metric
+from sublra.metrics.kernels import dense
+from sublra.metrics.kernels.jit import COMPILING
+from sublra.metrics.kernels.tiles import SUMS_BYTES, Term
+from sublra.metrics.named import scipy
+from sublra.metrics.named.row import Named, Params
+from sublra.metrics.survey import Survey
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """What a dense kernel is chosen by."""
+
+    points: Survey
+    params: Params
+    given_weights: Array | None
+
+    @property
+    def plain(self) -> bool:
+        return self.given_weights is None
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(self.points.features) if self.given_weights is None else self.given_weights
+
+    def dtype(self, *, exact_on_integers: bool = True) -> Any:
+        return _working_dtype(self.points, exact_on_integers=exact_on_integers) if self.plain else np.float64
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """The ways to compute one metric. Called as a row's `build`, it picks one."""
+
+    for_dense: Callable[[Vectors], Metric]
+    #: scipy stands in where numba's compiler is switched off, as for debugging.
+    in_scipy: str
+    #: A name in `sparse.Kind`. Without one, sparse points are made dense a batch at a time.
+    for_sparse: str | None = None
+    #: Whether the metric depends on x − y alone.
+    of_differences: bool = False
+
+    def __call__(self, points: Survey, params: Params) -> Metric:
+        largest, weights = points.extent.largest, points.weights(params)
+        if points.sparse and self.for_sparse:
+            from sublra.metrics.kernels.sparse import Kind, SparseMetric
+
+            metric: Metric = SparseMetric(Kind[self.for_sparse], weights, unit_rows=self.in_scipy == "cosine")
+        elif COMPILING:
+            metric = self.for_dense(Vectors(points, params, weights))
+        else:
+            metric = scipy.build(self.in_scipy, points, params)
+        rounded = any(dtype.itemsize > 8 or (dtype.kind in "iu" and largest >= 2**53) for dtype in points.dtypes)
+        if rounded and self.of_differences and not points.sparse:
+            metric = dense.OnDifferences(metric)
+        metric.finite = metric.finite and largest < 1e100 and weights is None
+        return metric
+
+
+def _working_dtype(survey: Survey, *, exact_on_integers: bool = True) -> Any:
+    """float32, which is twice as fast, for float32 points whose squares it can hold, and for bytes."""
+    extent = survey.extent
+    if all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in survey.dtypes):
+        return np.float32 if extent.largest < 1e15 and extent.smallest > 1e-11 else np.float64
+    # A run of squared differences below 362² stays under 2²⁴, where float32 is exact.
+    signed = any(dtype.kind == "i" for dtype in survey.dtypes)
+    small = all(dtype.kind in "biu" for dtype in survey.dtypes) and extent.largest * (1 + signed) < 362
+    return np.float32 if small and exact_on_integers else np.float64
+
+
+def _manhattan(v: Vectors) -> Metric:
+    octets = all(dtype in (np.uint8, bool) for dtype in v.points.dtypes)
+    if octets and SUMS_BYTES and v.plain and v.points.features >= 16:
+        return dense.ByteManhattan(v.points.features)
+    return dense.Folded(Term.ABSOLUTE, v.weights, v.dtype())
+
+
+def _squares(v: Vectors, *, root: bool = False) -> dense.Folded:
+    return dense.Folded(Term.SQUARE if v.plain else Term.WEIGHTED_SQUARE, v.weights, v.dtype(), root=root)
+
+
+def _euclidean(v: Vectors) -> Metric:
+    fast, extent = _squares(v, root=True), v.points.extent
+    return fast if extent.largest < 1e100 and extent.smallest > 1e-120 else dense.ExtremeEuclidean(fast)
+
+
+def _canberra(v: Vectors) -> Metric:
+    return dense.Folded(Term.CANBERRA, v.weights, v.dtype(exact_on_integers=False))
+
+
+def _jaccard(v: Vectors) -> Metric:
+    return dense.Jaccard(v.weights, np.float32 if v.plain else np.float64)
+
+
+_L1 = Kernels(_manhattan, "cityblock", "L1", of_differences=True)
+_L2 = Kernels(_euclidean, "euclidean", "L2", of_differences=True)
+_LINF = Kernels(lambda v: dense.Chebyshev(v.weights, v.dtype()), "chebyshev", "LARGEST", of_differences=True)
+_LP = Kernels(lambda v: dense.Minkowski(v.weights, v.params["p"]), "minkowski", of_differences=True)
+
+
+def _minkowski(points: Survey, params: Params) -> Metric:
+    p = params.get("p", 2)
+    if not isinstance(p, Real) or not float(p) > 0:
+        raise ValueError(f"Minkowski's p={p!r} is out of range. Pass a positive number.")
+    special = {1: _L1, 2: _L2, np.inf: _LINF}.get(float(p))
+    return _LP(points, params) if special is None else special(points, {"w": params.get("w")})
+
+
+def _refuse_vanishing_squares(points: Survey, params: Params) -> None:
+    if 0 < (largest := points.extent.largest) < 1e-150:
+        raise ValueError(f"The values reach only {largest:.3g}, so their squares vanish. Rescale the points.")
+
+
+def _refuse_zeros(points: Survey, params: Params) -> None:
+    points.refuse(
+        partial(_is_zero, points.weights(params)), "is all zeros, and so has no cosine distance. Drop that row."
+    )
+
+
+def _is_zero(weights: Array | None, chunk: Any) -> Any:
+    present = chunk != 0
+    return (present.sum(axis=1) if weights is None else present @ weights) == 0
+
+
+ROWS = {
+    "l1": Named(True, ("cityblock", "manhattan", "cblock", "cb", "c"), build=_L1),
+    "l2": Named(True, ("euclidean", "euclid", "eu", "e"), build=_L2),
+    "linf": Named(True, ("chebyshev", "infinity", "chebychev", "cheby", "cheb", "ch"), build=_LINF),
+    "canberra": Named(True, build=Kernels(_canberra, "canberra", "CANBERRA")),
+    "sqeuclidean": Named(
+        False,
+        ("sqeuclid", "sqe"),
+        build=Kernels(_squares, "sqeuclidean", "SQUARED", of_differences=True),
+        check=_refuse_vanishing_squares,
+        facts=lambda params: {"squared_euclidean": True},
+    ),
+    "minkowski": Named(
+        True,
+        ("pnorm", "mi", "m", "p"),
+        ("p", "w"),
+        build=_minkowski,
+        facts=lambda params: {"triangle": float(params.get("p", 2)) >= 1},
+    ),
+    "cosine": Named(
+        False, ("cos",), build=Kernels(lambda v: dense.Cosine(v.weights), "cosine", "SQUARED"), check=_refuse_zeros
+    ),
+    "hamming": Named(
+        True,
+        ("matching", "hamm", "ha", "h"),
+        build=Kernels(lambda v: dense.Hamming(v.weights, v.dtype()), "hamming", of_differences=True),
+    ),
+    "jaccard": Named(True, ("jacc", "ja", "j"), build=Kernels(_jaccard, "jaccard")),
+    "braycurtis": Named(False, build=Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis")),
+}
