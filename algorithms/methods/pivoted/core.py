@@ -5,7 +5,7 @@ inverse f, cut to its leading components on the weighted pilot. W⁺ itself fail
 some of its eigenvalues are near zero by chance, and its zero diagonal is a spike that no low-rank model should fit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import call
 
 import numpy as np
@@ -13,7 +13,6 @@ from scipy.linalg.lapack import dpstrf
 
 from sublra.algorithms.methods.pivoted.holdout import Probe
 from sublra.algorithms.methods.pivoted.landmarks import Side
-from sublra.algorithms.numerics.sampling import squared_norms
 from sublra.oracle.compute.threads import run_tasks
 from sublra.oracle.indexing import Array
 from sublra.oracle.reader import Reader
@@ -23,7 +22,7 @@ from sublra.oracle.reader import Reader
 #: is the plain inverse, for a matrix of exactly low rank.
 _SYMMETRIC_TRIALS = ((0.8, 0.7), (0.8, 0.2), (0.6, 0.35), (0.25, 0.1), (1, 0.45), (1, 1.7), (0.5, 1), (0, 0))
 #: λ for any other W, in units of its median singular value.
-_GENERAL_TRIALS = (1, 0.2, 0.5, 2.2, 5, 12, 0)
+_GENERAL_TRIALS = (1, 0.3, 3, 0)
 #: Eigenvalues below this share of the largest are rounding.
 _NOISE = 1e-14
 #: Where W's spectrum falls below this share of its top, a plain Gram matrix of C would lose digits that count.
@@ -45,15 +44,9 @@ class Core:
         to_left, to_right, left, right = (f[:, :rank] for f in (self.to_left, self.to_right, self.left, self.right))
         return Core(to_left, to_right, left, right, None if self.signs is None else self.signs[:rank])
 
-    def mixed(self, on_left: Array, on_right: Array, signs: Array | None) -> "Core":
-        return Core(self.to_left @ on_left, self.to_right @ on_right, self.left @ on_left, self.right @ on_right, signs)
-
-    def error(self, probe: Probe) -> float:
-        return probe.error(self.left[probe.rows], self.right[probe.cols])
-
 
 def symmetric_core(reader: Reader, side: Side, rank: int, probe: Probe) -> Core:
-    """The best of the trials, or its regression. σ is added to the landmarks' own entries, in W and in C."""
+    """The best of the trials. σ is added to the landmarks' own entries, in W and in C."""
     C, chosen, mass = side.lines, side.chosen, side.pilot.mass
     others = mass.copy()
     others[chosen] = 0
@@ -88,12 +81,11 @@ def symmetric_core(reader: Reader, side: Side, rank: int, probe: Probe) -> Core:
     _, shift, M, signs = min(trials, key=lambda result: result[0])
     left = C @ M
     left[chosen] += shift * M
-    best = Core(M, M * signs, left, left * signs, signs)
-    return _refined(best, side, side, shift, probe)
+    return Core(M, M * signs, left, left * signs, signs)
 
 
 def general_core(reader: Reader, rows: Side, cols: Side, rank: int, probe: Probe) -> Core:
-    """The best of the trials, or its regression."""
+    """The best of the trials."""
     sides = [(side.lines, side.pilot.mass) for side in (rows, cols)]
     (U, s, Vt), grams = run_tasks(
         call,
@@ -113,7 +105,7 @@ def general_core(reader: Reader, rows: Side, cols: Side, rank: int, probe: Probe
         return probe.error(pools[0] @ M, pools[1] @ N), M, N
 
     _, M, N = min(run_tasks(trial, _GENERAL_TRIALS, reader.traits.threads), key=lambda result: result[0])
-    return _refined(Core(M, N, rows.lines @ M, cols.lines @ N), rows, cols, 0.0, probe)
+    return Core(M, N, rows.lines @ M, cols.lines @ N)
 
 
 def _inverse(values: Array, damping: float) -> Array:
@@ -165,68 +157,3 @@ def _split(small: Array, rank: int, *, symmetric: bool, invert: bool = False) ->
     signs, sizes = np.where(values < 0, -1.0, 1.0), np.abs(values)
     scales = np.power(sizes, -0.5 if invert else 0.5, out=np.zeros_like(sizes), where=sizes > _NOISE * sizes[0])
     return a * scales, b * scales * signs, signs
-
-
-def _refined(core: Core, rows: Side, cols: Side, shift: float, probe: Probe) -> Core:
-    """Use the whole of C and R, where `core` used their crossing.
-
-    The model on the same two bases that fits C and R best competes with `core` on the probe. Its landmarks are
-    weighted by their inverse leverage, which undoes the bias of having sought the odd ones out. The winner's rows
-    at the landmarks are then fitted to their whole lines.
-    """
-    to_u = _whitening(core.left, rows.pilot.mass)
-    U = core.left @ to_u
-    C_on_U = rows.lines.T @ (U * rows.pilot.mass[:, None])
-    if core.signs is None:
-        to_v = _whitening(core.right, cols.pilot.mass)
-        V = core.right @ to_v
-        R_on_V = cols.lines.T @ (V * cols.pilot.mass[:, None])
-    else:
-        # A landmark's own entry is the spike. It is lifted as in the core.
-        C_on_U += (shift * rows.pilot.mass[rows.chosen])[:, None] * U[rows.chosen]
-        to_v, V, R_on_V = to_u * core.signs[:, None], U, C_on_U
-    U_at, V_at = U[rows.chosen], V[cols.chosen]
-    U_weighted, V_weighted = _by_inverse_leverage(U_at), _by_inverse_leverage(V_at)
-    target = C_on_U.T @ V_weighted + U_weighted.T @ R_on_V
-    # The normal equations are a Sylvester equation, which the two Gram matrices' eigenvectors make diagonal.
-    (d, P), (e, Q) = np.linalg.eigh(U_weighted.T @ U_at), np.linalg.eigh(V_weighted.T @ V_at)
-    small = P @ (P.T @ target @ Q * _inverse(np.add.outer(d, e), 0)) @ Q.T
-    a, b, signs = _split(small, len(small), symmetric=core.signs is not None)
-    other = core.mixed(to_u @ a, to_v @ b, None if core.signs is None else signs)
-    best = other if other.error(probe) < core.error(probe) else core
-
-    left_rows = _coordinates(R_on_V, V.T @ (best.right * cols.pilot.mass[:, None]))
-    right_rows = _coordinates(C_on_U, U.T @ (best.left * rows.pilot.mass[:, None]))
-    refitted = replace(best, left=best.left.copy(), right=best.right.copy())
-    refitted.left[rows.chosen], refitted.right[cols.chosen] = left_rows, right_rows
-    # Each side was fitted with the other held still, which misleads where a component lies on the landmarks alone.
-    return min(best, refitted, key=lambda model: _error_on_lines(model, rows, cols))
-
-
-def _error_on_lines(core: Core, rows: Side, cols: Side) -> float:
-    """The squared error on C and R."""
-    total = 0.0
-    sides = [(rows, core.left, core.right[cols.chosen]), (cols, core.right, core.left[rows.chosen])]
-    for side, factor, at_landmarks in sides if core.signs is None else sides[:1]:
-        residual = at_landmarks @ factor.T
-        residual -= side.lines.T
-        total += np.einsum("ji,ji->i", residual, residual) @ side.pilot.mass
-    return total
-
-
-def _coordinates(lines: Array, factor: Array) -> Array:
-    """X with X @ factor.T ≈ lines, where both are given in one orthonormal basis."""
-    scales = _inverse(np.linalg.norm(factor, axis=0), 0)
-    return lines @ np.linalg.pinv(factor * scales).T * scales
-
-
-def _whitening(factor: Array, mass: Array) -> Array:
-    """T such that factor @ T is orthonormal under `mass`, but for zero columns."""
-    gram = factor.T @ (factor * mass[:, None])
-    scales = _inverse(np.sqrt(gram.diagonal()), 0)
-    turn, _, _ = _split(gram * scales * scales[:, None], len(gram), symmetric=True, invert=True)
-    return scales[:, None] * turn
-
-
-def _by_inverse_leverage(rows: Array) -> Array:
-    return rows * _inverse(squared_norms(rows), 0)[:, None]

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from sublra.algorithms.lowrank import Extension, LowRank
 from sublra.algorithms.methods.pivoted.core import Core, general_core, symmetric_core
@@ -130,11 +130,7 @@ class Cross:
         self.reader.audit.conclude()
 
     def _score(self, side: Side) -> None:
-        """Favour rows where the newest lines are explained worst, of high leverage, or far from every landmark.
-
-        The first alone locks in: where a residual is local, new columns only ever point to their own neighbours.
-        And only the last sees a cluster that has neither a landmark row nor a landmark column.
-        """
+        """Favour rows of high leverage, and rows far from every landmark column."""
         mass, lines, old = side.pilot.mass, side.lines, side.lines.shape[1] - side.newest
         if not side.newest:
             return
@@ -145,9 +141,8 @@ class Cross:
             values = np.linalg.eigvalsh(gram)[-min(known.shape) :]
             damping = abs(np.median(values)) + 1e-12 * values[-1]
             root = cholesky(gram + damping * np.eye(len(gram)), check_finite=False)
-            fitted = cho_solve((root[:old, :old], False), gram[:old, old:], check_finite=False)
             directions = solve_triangular(root, self.rng.standard_normal((len(gram), _LEVERAGE_PROBES)))
-            parts = [lines[:, old:] - lines[:, :old] @ fitted, lines @ directions]
+            parts = [lines @ directions]
         terms = [(1.0, squared_norms(part)) for part in parts] + [(0.4, np.square(side.gap))]
         side.scores = sum((share / (mass @ term) * mass * term for share, term in terms if term.any()), 0 * mass)
 
