@@ -22,6 +22,9 @@ class Facts:
     zero_diagonal: bool = False
     symmetric: bool = False
     squared_euclidean: bool | None = None
+    #: Whether the entries are squared distances in some Hilbert space, so that −JAJ is positive semidefinite for the
+    #: centring matrix J. That is so of ℓ1, ℓ2 and its square, and not of ℓ∞.
+    negative_type: bool | None = None
 
 
 class Metric:
