@@ -37,16 +37,17 @@ def check_fraction(value: Any, name: str, *, one_allowed: bool = False) -> float
     return float(value)
 
 
-def check_rng(rng: Any) -> np.random.Generator:
+def check_rng(rng: Any, seed: int | None = None) -> np.random.Generator:
+    """A generator from the caller's `rng`, or else from the oracle's own `seed`."""
     try:
-        return np.random.default_rng(rng)
+        return np.random.default_rng(seed if rng is None else rng)
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng={rng!r} is not a seed. Pass an integer of 0 or more, or a numpy Generator.") from None
 
 
-def check_options(options: dict[str, Any]) -> dict[str, Any]:
+def check_options(options: dict[str, Any], seed: int | None) -> dict[str, Any]:
     """A method's options, with `rng` as a generator and a valid `eps`."""
-    checked = options | {"rng": check_rng(options.get("rng"))}
+    checked = options | {"rng": check_rng(options.get("rng"), seed)}
     if options.get("eps") is not None:
         checked["eps"] = check_fraction(options["eps"], "eps", one_allowed=True)
     return checked

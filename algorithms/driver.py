@@ -26,6 +26,7 @@ def approximate(
     budget: int | None = None,
     eps: float | None = None,
     tol: float | None = None,
+    squared: bool = False,
     rng: Seed = None,
     progress: bool = False,
     **options: Any,
@@ -46,10 +47,10 @@ def approximate(
     options : passed to the method.
     """
     chosen, budget = find_method(method), check_budget(budget)
-    reader = Reader(oracle, budget)
+    reader = Reader(oracle, budget).squared if squared else Reader(oracle, budget)
     options |= {} if eps is None else {"eps": eps}
     _refuse_unknown(method, chosen, options)
-    options = check_options(options | {"rng": rng})
+    options = check_options(options | {"rng": rng}, reader.traits.seed)
     if rank is None and tol is None:
         raise ValueError("Neither rank nor tol was given. Pass one, such as rank=20 or tol=0.01.")
     rank = None if rank is None else check_rank(rank, reader.shape)
@@ -67,8 +68,8 @@ def approximate(
     expected_reads = min(budget or default_budget(reader, rank), math.prod(reader.shape)) if sized_by_budget else None
     with progress_bar(reader, expected_reads) if progress else nullcontext():
         if budget is not None:
-            whole_reads = reader.cost() if chosen.exact_when_covered else None
-            least_reads = chosen.least_budget(reader, rank, options)
+            whole_reads = reader.whole_cost if chosen.exact_when_covered else None
+            least_reads = chosen.least_reads_for(reader, rank, options)
             options["budget"] = method_share(rank, budget, least_reads, reader.shape, whole_reads)
         fit = chosen.function(reader, rank, **options)
         if fit.error is not None:

@@ -1,9 +1,10 @@
 """The result of every method."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import copy
-from dataclasses import FrozenInstanceError, asdict, dataclass
+from dataclasses import FrozenInstanceError, asdict, dataclass, replace
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -21,6 +22,8 @@ from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader, Receipt
 
 _SAVED_FACTS = ("method", "queries", "phases", "notes")
+#: The first release saved none of these.
+_OPTIONAL_FACTS = ("metric", "squared")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Extension:
 
     landmarks: Positions
     weights: Array
+    #: The name of the metric under which those entries are to be read, if it has one.
+    metric: str | None = None
 
     def __post_init__(self) -> None:
         self.__setstate__(dict(vars(self)))
@@ -58,6 +63,7 @@ class Extension:
                 f"The oracle has {reader.shape[1]:,} columns. Give it all {columns:,} original column points, or "
                 f"their {len(self.landmarks):,} landmarks, as in DistanceOracle(X_new, X[fit.landmarks], metric=...)."
             )
+        _warn_of_other_metric(self.metric, reader)
         reader.phase("extension")
         at = self.landmarks if reader.shape[1] == columns else None
         with serial_blas():
@@ -86,6 +92,8 @@ class LowRank:
     labels: Any = None
     notes: tuple[str, ...]
     error: ErrorEstimate | None = None
+    metric: str | None = None
+    squared: bool | None = None
     #: Internal, like `signs`, `signed_right`, `symmetric`, `replace`, `padded` and `with_receipt`.
     extension: Extension | None = None
     #: Where set, `right` is `left` with its columns times these signs, and is formed only when it is asked for.
@@ -195,7 +203,7 @@ class LowRank:
 
         The oracle's rows are the new points. Its columns are all n of this fit's, or just the `landmarks`.
         """
-        reader = Reader(oracle)
+        reader = Reader(oracle).squared if self.squared else Reader(oracle)
         if self.extension is None:
             what = "Bare factors have" if self.method is None else f"This fit, by {self.method!r} or transposed, has"
             raise ValueError(f"{what} no landmarks from which to place new points. Fit with the default method.")
@@ -212,7 +220,7 @@ class LowRank:
         if Path(path).suffix.lower() == ".csv":
             write_csv(path, np.asarray(self.left), [f"factor_{c + 1}" for c in range(self.rank)], labels)
             return
-        facts = {name: getattr(self, name) for name in _SAVED_FACTS}
+        facts = {name: getattr(self, name) for name in (*_SAVED_FACTS, *_OPTIONAL_FACTS)}
         arrays = {"left": self.left, "right": self.right, "signs": self.signs, "labels": labels}
         if self.extension is not None:
             arrays |= {"landmarks": self.extension.landmarks, "extension": self.extension.weights}
@@ -259,6 +267,12 @@ class LowRank:
         """Two values whose product is `right`, without forming it."""
         return (self.right, 1.0) if self.signs is None else (self.left, self.signs)
 
+    def reader_of(self, oracle: Oracle) -> Reader:
+        """A reader of the matrix that this fit stands for: the oracle's entries, or their squares."""
+        reader = Reader(oracle)
+        _warn_of_other_metric(self.metric, reader)
+        return reader.squared if self.squared and not reader.traits.squared else reader
+
     def replace(self, **changes: Any) -> "LowRank":
         fit = copy(self)
         fit.__setstate__(changes)
@@ -271,6 +285,9 @@ class LowRank:
             phases=dict(Counter(self.phases) + Counter(receipt.phases)),
             notes=tuple(dict.fromkeys(receipt.notes + self.notes)),
             labels=receipt.traits.labels,
+            metric=receipt.traits.metric,
+            squared=receipt.traits.squared,
+            extension=self.extension and replace(self.extension, metric=self.extension.metric or receipt.traits.metric),
         )
         if not receipt.traits.remote:
             return fit
@@ -288,7 +305,7 @@ class LowRank:
 
         changes: dict[str, Any] = {name: pad(vars(self)[name]) for name in ("left", "right") if name in vars(self)}
         if self.extension is not None:
-            changes["extension"] = Extension(self.extension.landmarks, pad(self.extension.weights))
+            changes["extension"] = replace(self.extension, weights=pad(self.extension.weights))
         if self.signs is not None:
             changes["signs"] = pad(self.signs, 1)
         return self.replace(**changes)
@@ -301,14 +318,22 @@ def load(path: str | PathLike[str]) -> LowRank:
 
 def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
     fit = LowRank(arrays["left"], arrays["right"], **{name: facts[name] for name in _SAVED_FACTS})
+    fit = fit.replace(**{name: facts.get(name) for name in _OPTIONAL_FACTS})
     signs, landmarks, weights, labels = map(arrays.get, ("signs", "landmarks", "extension", "labels"))
     if signs is not None and (signs.shape != (fit.rank,) or fit.shape[0] != fit.shape[1]):
         raise ValueError("the signs do not match the factors")
     if weights is not None:
         if landmarks is None or weights.shape != (len(landmarks), fit.rank):
             raise ValueError("the extension does not match the landmarks")
-        fit = fit.replace(extension=Extension(landmarks, weights))
+        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric))
     return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)
+
+
+def _warn_of_other_metric(fitted: str | None, reader: Reader) -> None:
+    given = reader.traits.metric
+    if fitted and given and fitted != given:
+        message = f"The fit was made under {fitted!r}, and this oracle uses {given!r}. Pass metric={fitted!r} to it."
+        warnings.warn(message, stacklevel=4)
 
 
 def _factor(factor: Any, name: str) -> Array:

@@ -32,7 +32,7 @@ class Guarantee:
     #: "additive" is ‖A − B‖² ≤ OPT + ε‖A‖², and "relative" is ‖A − B‖² ≤ (1 + ε)·OPT.
     error: Literal["additive", "relative"]
     probability: float
-    matrices: Literal["metric", "squared-euclidean", "any"] = "metric"
+    matrices: Literal["metric", "squared-euclidean", "negative-type", "any"] = "metric"
     #: How far the output's rank may pass k.
     extra_rank: int = 0
     #: If set, the claim is ‖A − B‖_p ≤ (1 + ε)·‖A − A_k‖_p in this Schatten norm.
@@ -60,7 +60,7 @@ class Method:
     #: `(reader, tol, highest rank, budget, rng)` gives a fit, with its error, of the rank that meets `tol`.
     to_tolerance: Callable[..., LowRank] | None = None
 
-    def least_budget(self, reader: Reader, rank: int, options: Mapping[str, Any]) -> int:
+    def least_reads_for(self, reader: Reader, rank: int, options: Mapping[str, Any]) -> int:
         """`least_reads` for a call with these options. It gets a copy of `rng`, since a need may depend on a draw."""
         call = inspect.signature(self.function).bind(reader, rank, **options)
         call.apply_defaults()
@@ -87,9 +87,9 @@ def method(**facts: Any) -> Callable[[Callable[Concatenate[Reader, int, P], LowR
         def run(oracle: Oracle, rank: int, **options: Any) -> LowRank:
             budget = options["budget"] = check_budget(options.get("budget"))
             reader = Reader(oracle, budget)
-            rank, options = check_rank(rank, reader.shape), check_options(options)
+            rank, options = check_rank(rank, reader.shape), check_options(options, reader.traits.seed)
             if budget is not None:
-                require_budget(rank, entry.least_budget(reader, rank, options), budget)
+                require_budget(rank, entry.least_reads_for(reader, rank, options), budget)
             if not reader.traits.remote:
                 require_memory(8 * rank * sum(reader.shape), f"The factors at rank={rank:,}", "Lower rank.")
             with serial_blas():

@@ -20,9 +20,14 @@ if TYPE_CHECKING:
         mds,
         schatten_error,
     )
+    from sublra.algorithms.analyses.medoids import Clustering, kmedoids
+    from sublra.algorithms.analyses.permanova import Permanova, permanova
+    from sublra.algorithms.analyses.rows import Interval
+    from sublra.algorithms.analyses.silhouette import Silhouette, silhouette
     from sublra.metrics import batched
     from sublra.oracle import (
         BudgetExceeded,
+        CachedOracle,
         DistanceOracle,
         FunctionOracle,
         GraphOracle,
@@ -34,26 +39,43 @@ if TYPE_CHECKING:
 __all__ = [
     "BudgetExceeded",
     "BudgetTooSmall",
+    "CachedOracle",
+    "Clustering",
     "DistanceOracle",
     "ErrorEstimate",
     "FunctionOracle",
     "GraphOracle",
+    "Interval",
     "Layout",
     "LowRank",
     "MatrixOracle",
     "Oracle",
+    "Permanova",
     "Recorder",
     "Score",
+    "Silhouette",
     "approximate",
     "batched",
     "estimate_error",
     "exact_error",
+    "kmedoids",
     "load",
     "mds",
+    "permanova",
     "schatten_error",
+    "silhouette",
 ]
 
 _LAYERS = ("metrics", "oracle", "algorithms")
+_ANALYSES = {
+    "Clustering": "medoids",
+    "kmedoids": "medoids",
+    "Interval": "rows",
+    "Permanova": "permanova",
+    "permanova": "permanova",
+    "Silhouette": "silhouette",
+    "silhouette": "silhouette",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -62,6 +84,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"sublra.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("sublra")
+    if name in _ANALYSES:
+        return getattr(import_module(f"sublra.algorithms.analyses.{_ANALYSES[name]}"), name)
     if name in __all__:
         for layer in _LAYERS:
             module = import_module(f"sublra.{layer}")

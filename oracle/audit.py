@@ -21,7 +21,9 @@ class Audit:
     def __init__(self, traits: Traits) -> None:
         self._traits = traits
         self._findings: dict[str, str] = {}
-        self._peak = 0.0
+        self._peak, self._power = 0.0, 1
+        #: Whether a symmetry is only presumed or declared, and no pairs have been read both ways to try it.
+        self.symmetry_untried = traits.symmetric and traits.symmetry != "known"
         self.wanted = traits.triangle is None or (traits.symmetric and traits.symmetry != "known")
         if traits.triangle is False:
             self._findings["triangle"] = "The metric need not obey the triangle inequality"
@@ -41,20 +43,21 @@ class Audit:
         """A method whose theorem needs no metric reports only an asymmetry."""
         return (f"{self._findings['asymmetric']}.",) if self.asymmetric else ()
 
-    def magnitude(self, values: Array) -> None:
-        """Note negative entries, and refuse those whose squares would overflow."""
+    def magnitude(self, values: Array, power: int = 1) -> None:
+        """Note negative entries, and refuse those that a fit of their `power` could not square."""
+        self._power = max(self._power, power)
         if values.size == 0:
             return
         low = float(values.min()) if self.wanted else 0.0
         self._peak = max(self._peak, float(values.max()), -low)
         if low < -ROUNDING * self._peak:
             self._findings.setdefault("negative", f"An entry is negative ({low:.6g})")
-        if self._peak > LARGEST:
+        if self._peak > LARGEST ** (1 / self._power):
             self._refuse_scale()
 
     def conclude(self) -> None:
         """Refuse a matrix whose entries were all so small that their squares vanish."""
-        if 0 < self._peak < SMALLEST:
+        if 0 < self._peak < SMALLEST ** (1 / self._power):
             self._refuse_scale()
 
     def overlap(self, block: Array, rows: Index, cols: Index, labels: Index) -> None:
@@ -66,17 +69,18 @@ class Audit:
         names = [int(labels[item]) for item in items]
         slack = ROUNDING * max(self._peak, float(np.abs(square).max()))
         if self._traits.symmetric and self._traits.symmetry != "known":
-            self._check_symmetry(square, names, slack)
+            i, j = np.meshgrid(names, names, indexing="ij")
+            self.mirrored(i.ravel(), j.ravel(), square.ravel(), square.T.ravel())
         if self._traits.triangle is None:
             self._check_diagonal(square, names, slack)
             self._check_triangles(square[:TRIANGLE_ITEMS, :TRIANGLE_ITEMS], names, slack)
 
-    def _check_symmetry(self, square: Array, names: list[int], slack: float) -> None:
-        gaps = np.abs(square - square.T)
-        a, b = np.unravel_index(gaps.argmax(), gaps.shape)
-        if gaps[a, b] <= slack:
+    def mirrored(self, i: Positions, j: Positions, there: Array, back: Array) -> None:
+        """Check that the entries A[i, j], which are `there`, equal A[j, i], which are `back`."""
+        t = int(np.abs(there - back).argmax())
+        if abs(there[t] - back[t]) <= ROUNDING * max(self._peak, np.abs(there).max()):
             return
-        seen = f"A[{names[a]}, {names[b]}] is {square[a, b]:.9g} and A[{names[b]}, {names[a]}] is {square[b, a]:.9g}"
+        seen = f"A[{i[t]}, {j[t]}] is {there[t]:.9g} and A[{j[t]}, {i[t]}] is {back[t]:.9g}"
         if self._traits.symmetry == "declared":
             raise ValueError(f"symmetric=True, but {seen}. Pass symmetric=False, or mend the metric.")
         self._findings.setdefault("asymmetric", f"The metric is asymmetric: {seen}. Rows and columns were fitted apart")
@@ -95,8 +99,9 @@ class Audit:
             self._findings.setdefault("triangle", f"The triangle inequality fails ({seen})")
 
     def _refuse_scale(self) -> None:
+        low, high = SMALLEST ** (1 / self._power), LARGEST ** (1 / self._power)
         raise ValueError(
-            f"The entries reach {self._peak:.3g}, and a fit needs their scale between {SMALLEST:g} and {LARGEST:g}. "
+            f"The entries reach {self._peak:.3g}, and a fit needs their scale between {low:g} and {high:g}. "
             "Rescale the points or the metric."
         )
 

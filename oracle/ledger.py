@@ -41,6 +41,11 @@ class Ledger:
                 if cost:
                     account.phases[account.phase] = account.phases.get(account.phase, 0) + cost
 
+    @property
+    def remaining(self) -> int | None:
+        """What is left of this ledger's own budget."""
+        return None if self.budget is None else self.budget - self.spent
+
     @contextmanager
     def limit(self, queries: int) -> Iterator[None]:
         """Allow the current context `queries` more. Other threads have contexts of their own."""

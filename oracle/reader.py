@@ -4,11 +4,18 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from sublra.oracle.audit import Audit
 from sublra.oracle.base import Oracle, child_ledger
-from sublra.oracle.indexing import Array, Index, Positions, check_index
+from sublra.oracle.indexing import Array, Index, Positions, check_index, compose, positions, spans
 from sublra.oracle.source import Source, SparseSource, Traits
 from sublra.oracle.squared import Squared
+
+#: A symmetry that is not known is tried on one pair for so many planned reads, but on no fewer and no more than these.
+_READS_PER_TRIED_PAIR, _TRIED_PAIRS = 400, (6, 128)
+#: A triangle is read in strips of this many columns.
+_STRIP = 64
 
 
 class Receipt(NamedTuple):
@@ -48,16 +55,72 @@ class Reader(Oracle):
         return self._source.cost(*self._check(rows, cols))
 
     @property
+    def remaining(self) -> int | None:
+        """What is left of this reader's budget, if it has one."""
+        return self._ledger.remaining
+
+    @property
+    def whole_cost(self) -> int:
+        """The queries that `whole` would cost, if it finds no asymmetry."""
+        n = self.shape[0]
+        if not self.symmetric or self.traits.sparse:
+            return self.cost()
+        triangle = n * (n - 1) // 2 + (0 if self.zero_diagonal else n)
+        return min(triangle + self.symmetry_reads(triangle), self.cost())
+
+    def symmetry_reads(self, planned_reads: int) -> int:
+        """The most that `try_symmetry` reads."""
+        if not self.audit.symmetry_untried:
+            return 0
+        n = self.shape[0]
+        return 2 * min(int(np.clip(planned_reads // _READS_PER_TRIED_PAIR, *_TRIED_PAIRS)), n * (n - 1) // 2)
+
+    def try_symmetry(self, planned_reads: int) -> None:
+        """Read a few pairs both ways, once, where a symmetry is not known. Call it before mirroring any entry.
+
+        If they differ, a presumed symmetry is dropped, and a declared one is an error.
+        """
+        n, count = self.shape[0], self.symmetry_reads(planned_reads) // 2
+        self.audit.symmetry_untried = False
+        if count:
+            # Pair t is (t mod n, t mod n + 1 + t div n): every pair has one t. The seed is no part of any fit.
+            step, i = np.divmod(np.random.default_rng(0).choice(n * (n - 1) // 2, count, replace=False), n)
+            j = (i + step + 1) % n
+            there, back = np.split(self._unsquared(self.entries(np.r_[i, j], np.r_[j, i])), 2)
+            self.audit.mirrored(*(positions(compose(self._numbers, at)) for at in (i, j)), there, back)
+
+    def whole(self) -> Array:
+        """The matrix. A symmetric one is read as a triangle."""
+        if self.whole_cost < self.cost():
+            self.try_symmetry(self.whole_cost - self.symmetry_reads(self.whole_cost))
+        if self.whole_cost == self.cost():
+            return self.block(None, None)
+        items = np.arange(self.shape[0])
+        square = self.among(items)
+        if not self.zero_diagonal:
+            np.fill_diagonal(square, self.entries(items, items))
+        self.inspect(items[:_STRIP], square[:_STRIP, :_STRIP])
+        return square
+
+    def among(self, items: Positions) -> Array:
+        """A[items][:, items] of a symmetric matrix, from one read of each pair. The diagonal is left at zero."""
+        square = np.zeros((len(items), len(items)))
+        for strip in spans(len(items), _STRIP):
+            if strip.stop < len(items):
+                square[strip.stop :, strip] = self.block(items[strip.stop :], items[strip])
+            i, j = (at + strip.start for at in np.nonzero(np.tri(strip.stop - strip.start, k=-1, dtype=bool)))
+            square[i, j] = self.entries(items[i], items[j])
+        return square + square.T
+
+    @property
     def T(self) -> "Reader":
         """The transpose, on the same count."""
         return self._on(self._source.transpose())
 
     @property
     def squared(self) -> "Reader":
-        """The squares of the entries, on the same count. This reader's audit goes on seeing the entries themselves."""
-        reader = self._on(Squared(self._source, self.audit, self._numbers))
-        reader.audit = Audit(reader.traits)
-        return reader
+        """The squares of the entries, on the same count. The audit goes on seeing the entries themselves."""
+        return self._on(Squared(self._source, self.audit))
 
     def restrict(self, rows: Index, cols: Index) -> "Reader":
         """A submatrix that will be read many times, on the same count. One index twice keeps a symmetry."""
@@ -68,14 +131,14 @@ class Reader(Oracle):
     def block(self, i: Any, j: Any) -> Array:
         rows, cols = self._check(i, j)
         block = super().block(rows, cols)
-        self.audit.magnitude(block)
+        self._audit_magnitude(block)
         if self.audit.wanted and (self.symmetric or self.traits.same_items):
-            self.audit.overlap(block, rows, cols, self._numbers)
+            self.audit.overlap(self._unsquared(block), rows, cols, self._numbers)
         return block
 
     def entries(self, i: Any, j: Any) -> Array:
         values = super().entries(i, j)
-        self.audit.magnitude(values)
+        self._audit_magnitude(values)
         return values
 
     def sparse_rows(self, i: Any) -> Any:
@@ -105,13 +168,20 @@ class Reader(Oracle):
     def inspect(self, items: Positions, square: Array) -> None:
         """Audit A[items][:, items], pieced together from several reads."""
         if self.audit.wanted:
-            self.audit.overlap(square, items, items, self._numbers)
+            self.audit.overlap(self._unsquared(square), items, items, self._numbers)
 
     def receipt(self, *, needs_metric: bool = True) -> Receipt:
         """Close the books. A method whose theorem holds for any matrix is told only of an asymmetry."""
         self.audit.conclude()
         notes = self.audit.notes if needs_metric else self.audit.notes_for_any_matrix
         return Receipt(self.queries, dict(self._ledger.phases), notes, self.traits)
+
+    def _audit_magnitude(self, values: Array) -> None:
+        if not self.traits.squared:  # `Squared` has shown the audit these entries already.
+            self.audit.magnitude(values)
+
+    def _unsquared(self, values: Array) -> Array:
+        return np.sqrt(values) if self.traits.squared else values
 
     def _on(self, source: Source) -> "Reader":
         reader = copy(self)

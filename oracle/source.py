@@ -26,6 +26,14 @@ class Traits:
     zero_diagonal: bool = False
     triangle: bool | None = None
     squared_euclidean: bool | None = None
+    #: The square roots of the entries are Euclidean distances.
+    negative_type: bool | None = None
+    #: The metric's name in the registry.
+    metric: str | None = None
+    #: The entries are the squares of the user's.
+    squared: bool = False
+    #: The seed of a call that is given none, so that a rerun asks a store for the same entries.
+    seed: int | None = None
     #: What it takes to get one entry: the entry itself, a call that could return a block, or a whole row or column.
     unit: Literal["entry", "block", "row"] = "block"
     #: The points lie on Dask workers, where the factors will stay.

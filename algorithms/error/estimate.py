@@ -28,10 +28,10 @@ def estimate_error(oracle: Oracle, fit: LowRank, *, budget: int | None = None, r
     uniformly and partly by their weight in the factors, and the diagonal is treated apart. No sample can see a few
     isolated entries (Bakshi and Woodruff, Theorem 5.1), so an error that is confined to such entries is missed.
     """
-    reader = Reader(oracle)
-    check_fit(reader, fit)
+    check_fit(Reader(oracle), fit)
+    reader = fit.reader_of(oracle)
     count = check_budget(budget) or estimate_reads(reader.shape, None)
-    generator = check_rng(rng)
+    generator = check_rng(rng, reader.traits.seed)
     if count >= reader.cost():
         error = exact_error(reader, fit)
         return ErrorEstimate(error, error, error)

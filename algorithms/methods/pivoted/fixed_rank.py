@@ -14,7 +14,9 @@ from sublra.oracle.reader import Reader
 
 
 def to_rank(reader: Reader, rank: int, budget: int | None, rng: np.random.Generator) -> LowRank:
-    if (budget or default_budget(reader, rank)) - reader.queries >= reader.cost():
+    if not reader.queries and (budget or default_budget(reader, rank)) < reader.cost():
+        reader.try_symmetry(min(budget or default_budget(reader, rank), reader.whole_cost) - 256)
+    if (budget or default_budget(reader, rank)) - reader.queries >= reader.whole_cost:
         return best_fit(read_whole(reader), rank, reader.symmetric, rng)
     total, symmetric = method_reads(reader, rank, budget), reader.symmetric
     if reader.queries and total - reader.queries < plan.least_budget(reader, 1):

@@ -36,7 +36,7 @@ def setup_reads(reader: Reader, size: int) -> int:
 def least_budget(reader: Reader, rank: int) -> int:
     """What buys one more landmark than the rank, or else the whole matrix."""
     needed = ((rank + 1) * line_cost(reader) + setup_reads(reader, pilot_size(0))) * 16 // 15 + 2
-    return min(needed, reader.cost())
+    return min(needed + reader.symmetry_reads(needed), reader.whole_cost)
 
 
 def landmark_counts(reader: Reader, budget: int, rank: int) -> tuple[int, int]:

@@ -20,7 +20,7 @@ def read_whole(reader: Reader) -> Any:
         A = reader.sparse_rows(None)
     else:
         _require_room(reader.shape)
-        A = reader.block(None, None)
+        A = reader.whole()
     reader.audit.conclude()
     return A
 
