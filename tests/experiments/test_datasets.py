@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from sublra.experiments import datasets
@@ -17,12 +18,19 @@ SHAPES = {
     "words": (104_334,),
     "proteins": (5_000,),
     "roads": (21_048, 21_048),
+    "devices": (7_710, 96),
+    "credit": (4_454, 13),
+    "molecules": (4_200, 256),
+    "microbes": (1_876, 22_765),
 }
 
 
 @pytest.mark.parametrize("name", datasets.DATASETS)
 def test_each_set_has_its_published_shape(name):
-    items = datasets.load(name, data_file(datasets.DATASETS[name].file).parent)
+    folder = data_file(datasets.DATASETS[name].file).parent
+    items = datasets.load(name, folder)
+    if datasets.DATASETS[name].read_groups:
+        assert datasets.groups(name, folder).shape == SHAPES[name][:1]
     assert ((len(items),) if isinstance(items, list) else items.shape) == SHAPES[name]
 
 
@@ -35,6 +43,14 @@ def test_a_missing_set_is_named(tmp_path):
 def test_wrapped_sequences_are_joined(tmp_path):
     (tmp_path / "proteins.fasta").write_text(">a x>y\nMK\nLV\n>b\nAC\n")
     assert datasets.load("proteins", tmp_path) == ["MKLV", "AC"]
+
+
+def test_a_table_keeps_its_gaps_and_is_subsampled_in_step_with_its_groups(tmp_path):
+    pd.DataFrame({"Status": list("abcd"), "Home": ["a", "b", "c", None]}).to_csv(
+        tmp_path / "credit.csv.gz", index=False
+    )
+    table, groups = (datasets.subsample(read("credit", tmp_path), 4) for read in (datasets.load, datasets.groups))
+    assert table.fillna("d").to_dict("list") == {"Home": groups.tolist()}
 
 
 def test_a_subsample_is_seeded_and_repeats_no_item():
