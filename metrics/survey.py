@@ -74,6 +74,11 @@ class Survey:
                     raise ValueError(f"Row {row} of {name} {fault}")
 
     @cached_property
+    def signed(self) -> bool:
+        """Whether any value is negative."""
+        return any(dtype.kind in "if" for dtype in self.dtypes) and any(self.map(_has_negatives))
+
+    @cached_property
     def extent(self) -> Extent:
         """The values' range, after refusing any that is not finite."""
         largest, smallest = np.array(self.map(_extent)).T
@@ -90,6 +95,10 @@ def _drop_span(visit: Callable[[Any], T], span: slice, chunk: Any) -> T:
 def _first_flagged(is_bad: Callable[[Any], Any], span: slice, chunk: Any) -> int | None:
     rows = np.flatnonzero(is_bad(chunk))
     return span.start + int(rows[0]) if len(rows) else None
+
+
+def _has_negatives(chunk: Any) -> bool:
+    return bool((chunk.data if is_sparse(chunk) else chunk).min(initial=0) < 0)
 
 
 def _exceeds(limit: float, chunk: Any) -> Any:

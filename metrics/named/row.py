@@ -21,20 +21,24 @@ class Named:
     params: tuple[str, ...] = ("w",)
     zero_diagonal: bool = True
     _: KW_ONLY
+    #: Whether it is a theorem that its matrix holds the squared Euclidean distances of some points.
+    negative_type: bool = False
     #: The implementation that suits these points. Parameters that it takes from the data join `params`.
     build: Callable[[Survey, Params], Metric]
     #: Refuses points or parameters on which the metric is undefined.
     check: Callable[[Survey, Params], None] = lambda points, params: None
     #: Brings a user's point set, which has this name in messages, to the form that the metric takes.
     items: Callable[[Any, str], Any] = as_vectors
-    #: The fields of `Facts` that differ from the above under these parameters.
-    facts: Callable[[Params], Mapping[str, Any]] = lambda params: {}
+    #: The fields of `Facts` that differ from the above for these points and parameters.
+    facts: Callable[[Survey, Params], Mapping[str, Any]] = lambda points, params: {}
 
     def bind(self, points: Survey, params: Params) -> Metric:
         if self.items is as_vectors:
             points.require_vectors()
         self.check(points, params)
         metric = self.build(points, params)
-        usual = Facts(self.triangle, self.zero_diagonal, symmetric=True, squared_euclidean=False)
-        metric.facts = replace(usual, **self.facts(params))
+        usual = Facts(
+            self.triangle, self.zero_diagonal, symmetric=True, squared_euclidean=False, negative_type=self.negative_type
+        )
+        metric.facts = replace(usual, **self.facts(points, params))
         return metric

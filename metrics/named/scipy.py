@@ -103,13 +103,17 @@ def _is_no_distribution(chunk: Any) -> Any:
 
 
 ROWS = {
-    "correlation": Named(False, ("co",), build=partial(build, "correlation"), check=_refuse_constants),
+    "correlation": Named(
+        False, ("co",), negative_type=True, build=partial(build, "correlation"), check=_refuse_constants
+    ),
     "dice": Named(False, zero_diagonal=False, build=partial(build, "dice")),
-    "jensenshannon": Named(True, ("js",), (), build=partial(build, "jensenshannon"), check=_require_distributions),
+    "jensenshannon": Named(
+        True, ("js",), (), negative_type=True, build=partial(build, "jensenshannon"), check=_require_distributions
+    ),
     "mahalanobis": Named(True, ("mahal", "mah"), ("VI",), build=_mahalanobis),
     "rogerstanimoto": Named(True, zero_diagonal=False, build=partial(build, "rogerstanimoto")),
     "russellrao": Named(True, zero_diagonal=False, build=partial(build, "russellrao")),
-    "seuclidean": Named(True, ("se", "s"), ("V",), build=_standardized),
+    "seuclidean": Named(True, ("se", "s"), ("V",), negative_type=True, build=_standardized),
     "sokalsneath": Named(True, zero_diagonal=False, build=partial(build, "sokalsneath")),
     "yule": Named(False, zero_diagonal=False, build=partial(build, "yule")),
 }

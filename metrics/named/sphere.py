@@ -31,4 +31,4 @@ def _build(points: Survey, params: Params) -> Metric:
     return Haversine(bool(params.get("degrees", False)))
 
 
-ROWS = {"haversine": Named(True, params=("degrees",), build=_build, check=_check)}
+ROWS = {"haversine": Named(True, params=("degrees",), negative_type=True, build=_build, check=_check)}

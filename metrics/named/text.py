@@ -68,7 +68,7 @@ def _build(points: Survey, params: Params) -> Metric:
     return Levenshtein(_costs(params), float(max(np.mean([len(item) for item in sample]) for sample in samples)))
 
 
-def _facts(params: Params) -> dict[str, Any]:
+def _facts(points: Survey, params: Params) -> dict[str, Any]:
     insert, delete, _ = _costs(params)
     return {} if insert == delete else {"symmetric": False, "triangle": None}
 

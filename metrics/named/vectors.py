@@ -115,6 +115,11 @@ def _minkowski(points: Survey, params: Params) -> Metric:
     return _LP(points, params) if special is None else special(points, {"w": params.get("w")})
 
 
+def _minkowski_facts(points: Survey, params: Params) -> dict[str, Any]:
+    p = float(params.get("p", 2))
+    return {"triangle": p >= 1, "negative_type": 1 <= p <= 2}
+
+
 def _refuse_vanishing_squares(points: Survey, params: Params) -> None:
     if 0 < (largest := points.extent.largest) < 1e-150:
         raise ValueError(f"The values reach only {largest:.3g}, so their squares vanish. Rescale the points.")
@@ -132,32 +137,38 @@ def _is_zero(weights: Array | None, chunk: Any) -> Any:
 
 
 ROWS = {
-    "l1": Named(True, ("cityblock", "manhattan", "cblock", "cb", "c"), build=_L1),
-    "l2": Named(True, ("euclidean", "euclid", "eu", "e"), build=_L2),
+    "l1": Named(True, ("cityblock", "manhattan", "cblock", "cb", "c"), negative_type=True, build=_L1),
+    "l2": Named(True, ("euclidean", "euclid", "eu", "e"), negative_type=True, build=_L2),
     "linf": Named(True, ("chebyshev", "infinity", "chebychev", "cheby", "cheb", "ch"), build=_LINF),
-    "canberra": Named(True, build=Kernels(_canberra, "canberra", "CANBERRA")),
+    # For values of one sign, 1 − |a − b| / (a + b) is convex in |log a − log b|, and so a kernel by Pólya's criterion.
+    "canberra": Named(True, negative_type=True, build=Kernels(_canberra, "canberra", "CANBERRA")),
     "sqeuclidean": Named(
         False,
         ("sqeuclid", "sqe"),
+        negative_type=True,
         build=Kernels(_squares, "sqeuclidean", "SQUARED", of_differences=True),
         check=_refuse_vanishing_squares,
-        facts=lambda params: {"squared_euclidean": True},
+        facts=lambda points, params: {"squared_euclidean": True},
     ),
-    "minkowski": Named(
-        True,
-        ("pnorm", "mi", "m", "p"),
-        ("p", "w"),
-        build=_minkowski,
-        facts=lambda params: {"triangle": float(params.get("p", 2)) >= 1},
-    ),
+    "minkowski": Named(True, ("pnorm", "mi", "m", "p"), ("p", "w"), build=_minkowski, facts=_minkowski_facts),
     "cosine": Named(
-        False, ("cos",), build=Kernels(lambda v: dense.Cosine(v.weights), "cosine", "SQUARED"), check=_refuse_zeros
+        False,
+        ("cos",),
+        negative_type=True,
+        build=Kernels(lambda v: dense.Cosine(v.weights), "cosine", "SQUARED"),
+        check=_refuse_zeros,
     ),
     "hamming": Named(
         True,
         ("matching", "hamm", "ha", "h"),
+        negative_type=True,
         build=Kernels(lambda v: dense.Hamming(v.weights, v.dtype()), "hamming", of_differences=True),
     ),
-    "jaccard": Named(True, ("jacc", "ja", "j"), build=Kernels(_jaccard, "jaccard")),
-    "braycurtis": Named(False, build=Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis")),
+    "jaccard": Named(True, ("jacc", "ja", "j"), negative_type=True, build=Kernels(_jaccard, "jaccard")),
+    # Without negative values it is 1 − 2·Σmin(a, b) / (Σa + Σb), and both Σmin(a, b) and 1 / (Σa + Σb) are kernels.
+    "braycurtis": Named(
+        False,
+        build=Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis"),
+        facts=lambda points, params: {"negative_type": not points.signed},
+    ),
 }

@@ -95,6 +95,32 @@ def test_what_the_registry_calls_a_metric_obeys_the_triangle_inequality(name):
     assert (A[:, None, :] <= A[:, :, None] + A[None] + 1e-7).all()
 
 
+def least_eigenvalue(A):
+    """Of −JAJ, over the largest. A is of negative type where it is not below zero."""
+    centring = np.eye(len(A)) - 1 / len(A)
+    values = np.linalg.eigvalsh(-centring @ A @ centring)
+    return values[0] / values[-1]
+
+
+@pytest.mark.parametrize("name", [name for name in VECTOR_METRICS if METRICS[name].negative_type] + ["braycurtis"])
+@pytest.mark.parametrize("features", [3, 9])
+def test_what_is_marked_as_of_negative_type_is_so(name, features):
+    oracle = DistanceOracle(points(name, np.random.default_rng(0), 150, features, "f8"), metric=name)
+    A = everything(oracle)
+    assert oracle._source.metric.facts.negative_type
+    assert least_eigenvalue(A) > -1e-12
+    assert A.diagonal().max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "p"), [("linf", None), ("braycurtis", None), *(("minkowski", p) for p in (0.7, 1, 1.5, 2, 4, np.inf))]
+)
+def test_the_mark_of_negative_type_follows_the_points_and_parameters(name, p):
+    X = np.random.default_rng(0).normal(size=(200, 5))
+    oracle = DistanceOracle(X, metric=name, metric_params=p and {"p": p})
+    assert oracle._source.metric.facts.negative_type == (least_eigenvalue(everything(oracle)) > -1e-12)
+
+
 @pytest.mark.parametrize("name", ["l1", "l2", "linf", "canberra", "sqeuclidean", "cosine", "braycurtis"])
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
