@@ -6,9 +6,9 @@ from typing import Any
 
 import sublra
 from sublra.cli.messages import note, working
-from sublra.cli.options import Input, parse_pairs
+from sublra.cli.options import Input, choose_seed, parse_pairs
 from sublra.cli.user_code import load_function, names_code, unregister
-from sublra.files import Items, Reading, read_items, read_pair
+from sublra.files import Items, Reading, read_items, read_metadata, read_pair
 from sublra.files.model import counted, quote, some
 
 _LISTED = 40
@@ -24,10 +24,29 @@ class Opened:
     #: How each file was read, for `--json`.
     inputs: list[dict[str, Any]]
 
+    def choose_seed(self, seed: int | None) -> int:
+        """The seed of `--seed`, or else a fresh one."""
+        return choose_seed(seed)
+
+    def fields(self) -> dict[str, str]:
+        """What the input adds to a report for people, once the work is done."""
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        """What it adds to the JSON object."""
+        return {"inputs": self.inputs}
+
 
 def open_input(
-    given: Input, second: Path | None = None, *, symmetric: bool | None = None, color: str | None = None
+    given: Input,
+    second: Path | None = None,
+    *,
+    symmetric: bool | None = None,
+    color: str | None = None,
+    flag: str = "--color",
+    metadata: Path | None = None,
 ) -> Opened:
+    """The column `color`, which `flag` named, becomes the first file's `colors`. It is in `metadata` if given."""
     _check(given, second)
     name = given.metric or "l2"
     metric = load_function(name) if names_code(name) else name
@@ -35,7 +54,7 @@ def open_input(
     strings = name.lower() == "levenshtein"
     holds = "graph" if given.graph else "matrix" if given.precomputed else "strings" if strings else "points"
     flags = {field.name: getattr(given, field.name) for field in fields(Reading) if hasattr(given, field.name)}
-    flags |= {"holds": holds, "columns": given.columns or (), "color": color}
+    flags |= {"holds": holds, "columns": given.columns or (), "color": None if metadata else color, "color_flag": flag}
     reading = Reading(**flags)
     with working(f"Reading {given.file}"):
         files = [read_items(given.file, reading)] if second is None else list(read_pair(given.file, second, reading))
@@ -47,6 +66,8 @@ def open_input(
                 "Pass --metric levenshtein or --metric file.py:function, or --graph for a list of edges."
             )
         inputs.append(_describe(path, items, given))
+    if metadata is not None and color is not None:
+        files[0].colors = read_metadata(metadata, color, flag, files[0])
 
     values = [items.values for items in files]
     if given.graph:

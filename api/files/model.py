@@ -15,6 +15,8 @@ class Reading:
     columns: Sequence[str] = ()
     label: str | None = None
     color: str | None = None
+    #: The flag that named `color`, which may be a column of groups.
+    color_flag: str = "--color"
     drop_missing: bool = False
     directed: bool = False
     key: str | None = None

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from sublra.files.cells.decoding import read_text
 from sublra.files.cells.delimited import read_delimited
@@ -43,6 +44,32 @@ def read_pair(first: Path, second: Path, reading: Reading) -> tuple[Items, Items
     if one.named != two.named and not isinstance(one.values, list):
         two.notes.append("only one of the files has a header, so their columns are matched by position.")
     return one, two
+
+
+def read_metadata(path: Path, wanted: str, flag: str, items: Items) -> np.ndarray:
+    """The column `wanted` of a second table, with a value for each of `items`."""
+    reading = Reading(holds="strings", color=wanted, header=True, columns=[wanted])
+    try:
+        source = Source(path)
+        kind = source.format()
+        table = (
+            _FRAMES[kind](source, reading) if kind in _FRAMES else read_delimited(read_text(source, None, []), reading)
+        )
+        (column,) = table.find([wanted], flag)
+        if items.labels is None:
+            raise ValueError("the items have no labels to match with its rows. Name them with --label.")
+        labels = pd.Index(
+            items.labels.astype(str).tolist() if items.labels.dtype.kind != "T" else items.labels.tolist()
+        )
+        keys = max(
+            (pd.Index(table.text(c).tolist()) for c in range(len(table.columns))), key=lambda k: labels.isin(k).sum()
+        )
+        if not labels.isin(keys).all():
+            raise ValueError(f"it has no row for {labels[~labels.isin(keys)][0]!r}. Add one.")
+        rows = keys.get_indexer(labels)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    return (table.parsed(column, [column]) if table.kinds[column] == "numbers" else table.text(column))[rows]
 
 
 def is_zarr(path: Path) -> bool:

@@ -41,11 +41,12 @@ def read_npz(source: Source, reading: Reading) -> Items:
             for name in members:
                 load(name)
             file.seek(0)
-            return Items(_load_sparse(file, load("shape")))
-        with damaged(".npz file"):
-            shapes = {name: _declared(archive.open(member))[0] for name, member in members.items()}
-        items = Items(load(key := _choose(shapes, reading.key)))
-        items.notes += [f"read the array {key!r}."] if len(shapes) > 1 and reading.key is None else []
+            items = Items(_load_sparse(file, load("shape")))
+        else:
+            with damaged(".npz file"):
+                shapes = {name: _declared(archive.open(member))[0] for name, member in members.items()}
+            items = Items(load(key := _choose(shapes, reading.key)))
+            items.notes += [f"read the array {key!r}."] if len(shapes) > 1 and reading.key is None else []
         items.labels = load(reading.label) if reading.label in members else None
         items.colors = load(reading.color) if reading.color in members else None
         return items

@@ -15,7 +15,7 @@ _TOTAL = re.compile(r"(grand )?totals?\b|sum(me|a)?\b|gesamt|итого|合計|�
 
 
 def table_items(table: Table, reading: Reading) -> Items:
-    label, color = table.find_one(reading.label, "--label"), table.find_one(reading.color, "--color")
+    label, color = table.find_one(reading.label, "--label"), table.find_one(reading.color, reading.color_flag)
     reasons = _reasons(table, reading, label, color)
     used = _choose(table, reading, reasons)
     strings = reading.holds == "strings" or (len(used) == 1 and table.kinds[used[0]] == "text")
