@@ -54,6 +54,7 @@ class DistanceOracle(Oracle):
         cores = available_threads() if threads is None else int(threads)
         self.metric_params = dict(metric_params or {})
         given = {"X": X} if Y is None else {"X": X, "Y": align_columns(X, Y)}
+        name = None if callable(metric) else registry.canonical_name(metric, self.metric_params)
         sets, bound = _bind(metric, self.metric_params, given, cores)
         rows, cols = sets["X"], sets.get("Y", sets["X"])
         if symmetric and Y is not None and Y is not X:
@@ -65,6 +66,8 @@ class DistanceOracle(Oracle):
             zero_diagonal=facts.zero_diagonal and one_set,
             triangle=facts.triangle,
             squared_euclidean=facts.squared_euclidean,
+            negative_type=facts.negative_type,
+            metric=name,
             symmetry="known" if facts.symmetric else "declared" if symmetric else "presumed",
             unit=bound.unit,
             same_items=one_set,
