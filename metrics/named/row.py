@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from sublra.metrics.base import Facts, Metric
 from sublra.metrics.items import as_vectors
 from sublra.metrics.survey import Survey
 
 Params: TypeAlias = dict[str, Any]
+#: Point sets by their names in messages, "X" and perhaps "Y".
+Sets: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,26 @@ class Named:
     _: KW_ONLY
     #: Whether it is a theorem that its matrix holds the squared Euclidean distances of some points.
     negative_type: bool = False
+    #: What an item is, for callers that read or validate items before an oracle sees them.
+    takes: Literal["vectors", "text", "series", "records"] = "vectors"
     #: The implementation that suits these points. Parameters that it takes from the data join `params`.
     build: Callable[[Survey, Params], Metric]
     #: Refuses points or parameters on which the metric is undefined.
     check: Callable[[Survey, Params], None] = lambda points, params: None
     #: Brings a user's point set, which has this name in messages, to the form that the metric takes.
     items: Callable[[Any, str], Any] = as_vectors
+    #: The step after that, for what needs all the sets or the parameters, such as one code for each category.
+    encode: Callable[[Sets, Params], Sets] = lambda sets, params: sets
     #: The fields of `Facts` that differ from the above for these points and parameters.
     facts: Callable[[Survey, Params], Mapping[str, Any]] = lambda points, params: {}
 
+    def prepare(self, given: Sets, params: Params) -> Sets:
+        """The user's point sets in the form that the metric takes."""
+        return self.encode({name: self.items(points, name) for name, points in given.items()}, params)
+
     def bind(self, points: Survey, params: Params) -> Metric:
-        if self.items is as_vectors:
+        """The metric for these prepared points, after checking them."""
+        if self.takes == "vectors":
             points.require_vectors()
         self.check(points, params)
         metric = self.build(points, params)

@@ -74,5 +74,7 @@ def _facts(points: Survey, params: Params) -> dict[str, Any]:
 
 
 ROWS = {
-    "levenshtein": Named(True, params=("weights",), build=_build, check=_require_text, items=as_items, facts=_facts)
+    "levenshtein": Named(
+        True, params=("weights",), takes="text", build=_build, check=_require_text, items=as_items, facts=_facts
+    )
 }
