@@ -2,46 +2,100 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from typing import NamedTuple
+
+
+class _Library(NamedTuple):
+    """One loaded BLAS. numpy and scipy each ship their own."""
+
+    get: Callable[[], int]
+    set: Callable[[int], object]
+    #: Whether each thread has a count of its own. Otherwise the process has one.
+    per_thread: bool
+
+
+_lock = threading.Lock()
+#: For each thread inside a hold, what is to be done when it leaves.
+_holders: dict[int, ExitStack] = {}
+#: The counts that were lowered, by library and by thread. The thread is `None` where the count is the process's.
+_lowered: dict[tuple[_Library, int | None], int] = {}
+
+
+def serial_blas() -> AbstractContextManager[None]:
+    """Hold BLAS to one thread. Inside another hold of the same thread, this costs a look-up.
+
+    The last thread to leave restores the count, unless the user has set another one meanwhile. A forked child starts
+    with no hold, since the threads that would end it are not copied.
+    """
+    return nullcontext() if threading.get_ident() in _holders else _hold()
+
+
+def at_release(callback: Callable[[], object]) -> None:
+    """Call `callback` when this thread leaves its outermost hold."""
+    _holders[threading.get_ident()].callback(callback)
+
+
+@contextmanager
+def _hold() -> Iterator[None]:
+    me, libraries = threading.get_ident(), _libraries()
+    try:
+        with ExitStack() as callbacks:
+            with _lock:
+                _holders[me] = callbacks
+                for library in libraries:
+                    if (count := library.get()) not in (1, None):
+                        _lowered[library, me if library.per_thread else None] = count
+                        library.set(1)
+            yield
+    finally:
+        with _lock:
+            _holders.pop(me, None)
+            _restore(me)
+
+
+def _restore(me: int) -> None:
+    for (library, thread), count in list(_lowered.items()):
+        if thread == me or (thread is None and not _holders):
+            if library.get() == 1:
+                library.set(count)
+            del _lowered[library, thread]
 
 
 @cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (scipy ships a BLAS of its own, which must be loaded to be found)
+def _libraries() -> list[_Library]:
+    import scipy.linalg  # noqa: F401  (scipy's BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    # Since threadpoolctl 3.8, the first thread to call OpenBLAS's `set_num_threads` owns the count, and calls from
+    # others do nothing. A hold may begin and end on different threads, and must not take the user's ownership.
+    return [
+        _Library(
+            library.get_num_threads,
+            getattr(library, "_real_set_num_threads", library.set_num_threads),
+            _is_per_thread(library),
+        )
+        for library in ThreadpoolController().select(user_api="blas").lib_controllers
+    ]
 
 
-class _BlasHold:
-    """BLAS's thread count is process-wide, so the first holder lowers it and the last restores it."""
+def _is_per_thread(library: object) -> bool:
+    """threadpoolctl uses the thread's own count where there is one, in the releases that have this ownership."""
+    from threadpoolctl import OpenBLASController
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.holders = 0
-        self.limiter: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if self.holders == 0:
-                self.limiter = _blas().limit(limits=1)
-            self.holders += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.holders -= 1
-                if self.holders == 0:
-                    self.limiter.restore_original_limits()
-
-    def renew_lock(self) -> None:
-        self.lock = threading.Lock()
+    kind = getattr(library, "internal_api", None), getattr(library, "threading_layer", None)
+    return hasattr(OpenBLASController, "_real_set_num_threads") and (kind[0] == "mkl" or kind == ("openblas", "openmp"))
 
 
-serial_blas = _BlasHold()
+def _release_in_child() -> None:
+    global _lock
+    _lock = threading.Lock()
+    _holders.clear()
+    _restore(threading.get_ident())
+    _lowered.clear()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.renew_lock)
+    os.register_at_fork(after_in_child=_release_in_child)
