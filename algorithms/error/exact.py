@@ -1,13 +1,12 @@
 """The relative Frobenius error of a fit, from every entry."""
 
-from functools import partial
-
 import numpy as np
 
 from sublra.algorithms.error.sparse import row_errors
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.compute.rows import Beside
 from sublra.oracle.indexing import Array, spans
 from sublra.oracle.reader import Reader
 
@@ -16,28 +15,61 @@ _DENSE_STREAM = 1 << 26
 
 
 def exact_error(oracle: Oracle, fit: LowRank) -> float:
-    """‖A − fit‖_F / ‖A‖_F from every entry, streamed in small chunks. Reads the whole matrix once."""
-    reader = Reader(oracle)
-    check_fit(reader, fit)
-    (m, n), left, (right, signs) = reader.shape, np.asarray(fit.left), fit.signed_right
+    """The relative error ‖A − fit‖_F / ‖A‖_F, from every entry.
+
+    It reads the whole matrix once, in small chunks. On Dask the factors stay on the workers.
+
+    Parameters
+    ----------
+    oracle : Oracle
+        The matrix A. Its entries are squared if the fit is one of squares.
+    fit : LowRank
+        Factors of the same shape.
+
+    Returns
+    -------
+    float
+        The error. It is 0 where A and the fit are both zero, and infinite where only A is.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> oracle = sublra.MatrixOracle([[3, 0], [0, 4]])
+    >>> round(sublra.exact_error(oracle, sublra.LowRank([[0], [2]], [[0], [2]])), 6)
+    0.6
+    """
+    check_fit(Reader(oracle), fit)
+    reader = fit.reader_of(oracle)
+    m, n = reader.shape
     with serial_blas():
         if reader.traits.sparse and m * n > _DENSE_STREAM:
             error, size = np.sqrt(np.sum(row_errors(reader, fit, np.arange(m)), axis=1))
         else:
-            norms = []
-            # A graph yields whole columns, and other oracles keep a strip's points in cache.
-            for strip in spans(n, 256 if reader.traits.unit == "row" else 1024):
-                norms += reader.scan(strip, partial(_norms, left, np.asarray(right[strip]) * signs))
-            error, size = np.hypot.reduce(norms, axis=0)
+            error, size = _streamed_norms(reader, fit)
     if not np.isfinite(error):
         raise ValueError(NOT_FINITE)
     return relative(error, size)
 
 
-def _norms(left: Array, right: Array, span: slice, block: Array) -> tuple[float, float]:
+def _streamed_norms(reader: Reader, fit: LowRank) -> Array:
+    """‖A − fit‖_F and ‖A‖_F, strip by strip."""
+    traits, left, (right, signs) = reader.traits, fit.left, fit.signed_right
+    if not traits.remote:
+        left = np.asarray(left)
+        right = left if right is fit.left else np.asarray(right)
+    # A graph yields whole columns, a round of Dask's tasks has a fixed cost, and other strips should stay in cache.
+    width = 256 if traits.unit == "row" else 4096 if traits.remote else 1024
+    norms = np.zeros(2)
+    for strip in spans(reader.shape[1], width):
+        parts = reader.scan(strip, Beside(_norms, left, whole=(right[strip] * signs,)))
+        norms = np.hypot.reduce([norms, *parts], axis=0)
+    return norms
+
+
+def _norms(span: slice, block: Array, left: Array, right: Array) -> tuple[float, float]:
     from scipy.linalg import norm  # Unlike numpy's, it scales, so that no square overflows.
 
-    return norm((block - left[span] @ right.T).ravel(), check_finite=False), norm(block.ravel(order="K"))
+    return norm((block - left @ right.T).ravel(), check_finite=False), norm(block.ravel(order="K"))
 
 
 NOT_FINITE = "The fit's factors hold values that are not finite, or that overflow. Check how it was made."

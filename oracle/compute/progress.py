@@ -21,3 +21,8 @@ def advance(entries: int) -> None:
     """Report finished entries to whoever shows progress."""
     if (listener := _listener.get()) is not None:
         listener(entries)
+
+
+def current_listener() -> Callable[[int], None]:
+    """`advance` as it acts for the caller, to be called from a thread that does not share the caller's context."""
+    return _listener.get() or (lambda entries: None)

@@ -5,24 +5,30 @@ caller before any task starts, so work that Dask does again after losing a worke
 scattered from the client, so Dask can always do it again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
-from typing import Any, TypeVar
-from uuid import uuid4
+from typing import Any, NamedTuple, TypeVar
 
-import dask
-import dask.array as da
 import numpy as np
 
 from sublra.metrics.base import Metric
 from sublra.metrics.items import is_remote, subset
-from sublra.oracle.compute.blas import serial_blas
-from sublra.oracle.compute.dask_arrays import chunk_edges, chunk_homes, delayed_chunks, map_chunks, near, shared_node
-from sublra.oracle.compute.progress import advance, listening
-from sublra.oracle.indexing import Array, Index, Positions, as_key, positions, spans
+from sublra.oracle.compute.dask_arrays import (
+    by_chunk,
+    chunk_edges,
+    chunk_homes,
+    cut,
+    delayed_chunks,
+    fetch,
+    near,
+    shared_node,
+    stacked,
+)
+from sublra.oracle.compute.dask_jobs import Job
+from sublra.oracle.compute.rows import Beside
+from sublra.oracle.indexing import Array, Index, Positions, as_key, spans
 from sublra.oracle.points.threads import Engine
 from sublra.oracle.source import Source, Traits
 
@@ -32,177 +38,142 @@ T = TypeVar("T")
 _PILOT_CHUNKS = 4
 
 
-class ClusterEngine(Engine):
-    """Either point set, or both, may be a Dask array."""
+class _Round(NamedTuple):
+    """One read as Dask tasks, each with the places in the read of the rows that it covers."""
 
-    def __init__(self, X: Any, Y: Any, metric: Metric, traits: Traits) -> None:
+    job: Job
+    places: list[Any]
+    tasks: list[Any]
+    heights: list[int]
+
+    def results(self, width: int) -> list[Any]:
+        """What the tasks return. Each row reads `width` entries."""
+        return self.job.compute(self.tasks, [height * width for height in self.heights])
+
+    def assemble(self, out: Array, width: int) -> Array:
+        for where, part in zip(self.places, self.results(width), strict=True):
+            out[where] = part
+        return out
+
+
+class ClusterEngine(Engine):
+    """Either point set, or both, may be a Dask array.
+
+    `threads` is the most that may call the metric in any one process. By default that is one for a metric that need
+    not be thread-safe, and otherwise as many as Dask has.
+    """
+
+    def __init__(self, X: Any, Y: Any, metric: Metric, traits: Traits, threads: int | None = None) -> None:
         super().__init__(X, Y, metric, replace(traits, strip=1 << 16))
+        self._threads = threads or (None if metric.threaded else traits.threads)
 
     def block(self, i: Index, j: Index) -> Array:
         if len(j) > len(i):
             return self.transpose().block(j, i).T
-        return self._collect(_chunk_block, i, j, np.empty((len(i), len(j))))
+        return self._round(_block, i, j).assemble(np.empty((len(i), len(j))), len(j))
 
     def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
         if not (portable and isinstance(i, range)):
             return Source.sweep(self, i, j, visit)
-        tasks = self._tasks_on(partial(_chunk_scan, visit), i, j, lambda _, where: (where.start,))
-        return [result for part in _compute(tasks, len(i) * len(j)) for result in part]
+        beside = visit if isinstance(visit, Beside) else Beside(visit)
+        places = {c: where for c, where, _ in by_chunk(chunk_edges(self.X), i)}
+        rows = [dict(zip(places, cut(array, list(places.values())), strict=True)) for array in beside.rows]
+        shared = [beside.visit, *beside.whole]
+        scan = self._round(_scan, i, j, lambda c, where: (where.start, [chunks[c] for chunks in rows]), shared)
+        return [result for part in scan.results(len(j)) for result in part]
 
     def entries(self, i: Positions, j: Positions) -> Array:
         columns, place = np.unique(j, return_inverse=True)
         if len(np.unique(i)) < len(columns):
             return self.transpose().entries(j, i)
-        tasks = self._tasks_on(_chunk_entries, i, columns, lambda _, where: (place[where],))
-        return _assemble(tasks, np.empty(len(i)), len(i))
+        return self._round(_entries, i, columns, lambda _, where: (place[where],)).assemble(np.empty(len(i)), 1)
 
     def matmul(self, M: Any, i: Index, j: Index) -> Array:
         if len(i) < len(j) and len(i) <= self.traits.strip:
-            tasks = self.transpose()._tasks_on(_chunk_rmatmul, j, i, lambda _, where: (M[where],))
-            return np.sum(_compute(tasks, len(i) * len(j)), axis=0)
+            return np.sum(self.transpose()._round(_rmatmul, j, i, lambda _, at: (M[at],)).results(len(i)), axis=0)
         product = np.zeros((len(i), M.shape[1]))
         for strip in spans(len(j), self.traits.strip):
-            product += self._collect(_chunk_matmul, i, j[strip], np.empty_like(product), shared_node(M[strip]))
+            parts = self._round(_matmul, i, j[strip], shared=[M[strip]])
+            product += parts.assemble(np.empty_like(product), len(j[strip]))
         return product
 
-    def complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
-        edges, mixing = chunk_edges(self.X), shared_node(M)
-
-        def extra(chunk: int, _: Any) -> tuple[Any, ...]:
-            mine = (known >= edges[chunk]) & (known < edges[chunk + 1])
-            return mixing, known[mine] - edges[chunk], values[mine]
-
-        tasks = self._tasks_on(_chunk_complete, range(self.shape[0]), j, extra)
-        meta = np.empty((0, 0))
-        parts = [da.from_delayed(task, (where.stop - where.start, M.shape[1]), meta=meta) for where, task in tasks]
-        product = da.concatenate(parts).persist(optimize_graph=False)
-        map_chunks(_nothing, product)  # Waits, and raises here what the metric raised there.
-        advance((self.shape[0] - len(known)) * len(j))
-        return product
+    def complete(self, M: Any, j: Index, known: Positions, values: Array) -> Array:
+        mine = {c: (rows, values[at]) for c, at, rows in by_chunk(chunk_edges(self.X), known)}
+        final = self._round(_complete, range(self.shape[0]), j, lambda c, _: mine.get(c, (known[:0], values[:0])), [M])
+        unread = np.array(final.heights) - np.histogram(known, [0, *np.cumsum(final.heights)])[0]
+        product = stacked(list(zip(final.places, final.tasks, strict=True)), np.empty((0, M.shape[1])))
+        return final.job.persist(product, (unread * len(j)).tolist())
 
     def restrict(self, i: Index, j: Index) -> Engine:
         X = _compact(self.X, i)
         return self._on(X, X if i is j and self.X is self.Y else _compact(self.Y, j), i, j)
 
-    def _collect(self, work: Callable[..., Array], i: Index, j: Index, out: Array, *args: Any) -> Array:
-        return _assemble(self._tasks_on(work, i, j, lambda *_: args), out, len(i) * len(j))
+    def _round(
+        self,
+        work: Callable[..., Any],
+        i: Index,
+        j: Index,
+        extra: Callable[[int, Any], tuple[Any, ...]] = lambda *_: (),
+        shared: Sequence[Any] = (),
+    ) -> _Round:
+        """A task `work(source, rows, *extra(chunk, places in i), *shared)` for each chunk that holds some of `i`.
 
-    def _tasks_on(
-        self, work: Callable[..., Any], i: Index, j: Index, extra: Callable[[int, Any], tuple[Any, ...]]
-    ) -> list[tuple[Any, Any]]:
-        """For each chunk that holds some of `i`: their places in `i`, and `work(engine, rows, *extra)`, delayed.
-
-        That engine's rows are the chunk's points, and its columns are the points `j`.
+        That source's rows are the chunk's points, and its columns are the points `j`.
         """
         template = shared_node(self._serial(np.empty(0), np.empty(0), range(0), j))
-        ys, edges, chunks = _fetch(self.Y, j), chunk_edges(self.X), delayed_chunks(self.X)
-        homes, tasks = chunk_homes(self.X), []
-        for c, where, rows in _by_chunk(edges, i):
-            run = partial(_run, work, self.names[0][edges[c] : edges[c + 1]], rows)
-            name = f"sublra{_name(work)}-{uuid4().hex}"
+        ys, edges, chunks = fetch(self.Y, j), chunk_edges(self.X), delayed_chunks(self.X)
+        shared = [shared_node(value) for value in shared]
+        homes, made = chunk_homes(self.X), _Round(Job(self._threads), [], [], [])
+        for c, where, rows in by_chunk(edges, i):
+            run = partial(_on_chunk, work, self.names[0][edges[c] : edges[c + 1]], rows)
             with near(homes.get(c)):
-                task = dask.delayed(run)(chunks[c], ys, template, *extra(c, where), dask_key_name=name)
-            tasks.append((where, task))
-        return tasks
-
-
-def _name(work: Any) -> str:
-    return getattr(work, "func", work).__name__
-
-
-def _by_chunk(edges: list[int], i: Index) -> list[tuple[int, Any, Index]]:
-    """Each chunk that holds some of `i`, with their places in `i` and in the chunk."""
-    groups: list[tuple[int, Any, Index]] = []
-    if isinstance(i, range):
-        for chunk, (start, stop) in enumerate(pairwise(edges)):
-            low, high = max(start, i.start), min(stop, i.stop)
-            if low < high:
-                groups.append((chunk, slice(low - i.start, high - i.start), range(low - start, high - start)))
-        return groups
-    order = np.argsort(i, kind="stable")
-    for chunk, (low, high) in enumerate(pairwise(np.searchsorted(i[order], edges))):
-        if low < high:
-            groups.append((chunk, order[low:high], i[order[low:high]] - edges[chunk]))
-    return groups
-
-
-def _fetch(points: Any, j: Index) -> Any:
-    """The points `j` as one delayed array. They go from worker to worker."""
-    if not is_remote(points):
-        return shared_node(subset(points, as_key(j)))
-    chunks, groups = delayed_chunks(points), _by_chunk(chunk_edges(points), j)
-    pieces = [dask.delayed(_pick)(chunks[chunk], positions(rows)) for chunk, _, rows in groups]
-    places = np.concatenate([np.arange(len(j))[where] for _, where, _ in groups])
-    return dask.delayed(_join)(places, *pieces)
+                made.tasks.append(
+                    made.job.task(work.__name__[1:], run, chunks[c], ys, template, *extra(c, where), *shared)
+                )
+            made.places.append(where)
+            made.heights.append(len(rows))
+        return made
 
 
 def _compact(points: Any, i: Index) -> Any:
     if not is_remote(points):
         return subset(points, as_key(i))
-    parts = [i[span] for span in spans(len(i), -(-len(i) // _PILOT_CHUNKS))]
-    chunks = [
-        da.from_delayed(_fetch(points, part), (len(part), *points.shape[1:]), meta=points._meta) for part in parts
-    ]
-    return da.concatenate(chunks).persist(optimize_graph=False)
-
-
-def _compute(tasks: list[tuple[Any, Any]], entries: int) -> Any:
-    results = dask.compute(*(task for _, task in tasks), optimize_graph=False)
-    advance(entries)
-    return results
-
-
-def _assemble(tasks: list[tuple[Any, Any]], out: Array, entries: int) -> Array:
-    for (where, _), part in zip(tasks, _compute(tasks, entries), strict=True):
-        out[where] = part
-    return out
+    parts = [(span, fetch(points, i[span])) for span in spans(len(i), -(-len(i) // _PILOT_CHUNKS))]
+    return Job().persist(stacked(parts, np.empty((0, *points.shape[1:]), points.dtype)))
 
 
 # What follows runs on the workers.
 
 
-def _run(work: Callable[..., T], names: Index, rows: Index, xs: Any, ys: Any, template: Engine, *args: Any) -> T:
+def _on_chunk(work: Callable[..., T], names: Index, rows: Index, xs: Any, ys: Any, template: Engine, *args: Any) -> T:
     engine = copy(template)
     engine.X, engine.Y, engine.shape, engine.names = xs, ys, (xs.shape[0], ys.shape[0]), (names, template.names[1])
-    with serial_blas(), listening(_nothing):
-        return work(engine, rows, *args)
+    return work(engine, rows, *args)
 
 
-def _chunk_block(engine: Engine, rows: Index) -> Array:
-    return engine.block(rows, range(engine.shape[1]))
+def _block(source: Source, rows: Index) -> Array:
+    return source.block(rows, range(source.shape[1]))
 
 
-def _chunk_scan(visit: Callable[[slice, Array], T], engine: Engine, rows: Index, start: int) -> list[T]:
+def _scan(source: Source, rows: Index, start: int, chunks: list[Any], visit: Callable[..., T], *whole: Any) -> list[T]:
     def shifted(span: slice, block: Array) -> T:
-        return visit(slice(start + span.start, start + span.stop), block)
+        return visit(slice(start + span.start, start + span.stop), block, *(chunk[span] for chunk in chunks), *whole)
 
     # The base class's chunks are far longer than the engine's, so there are fewer results to send back.
-    return Source.sweep(engine, rows, range(engine.shape[1]), shifted)
+    return Source.sweep(source, rows, range(source.shape[1]), shifted)
 
 
-def _chunk_entries(engine: Engine, rows: Positions, columns: Positions) -> Array:
-    return engine.entries(rows, columns)
+def _entries(source: Source, rows: Positions, columns: Positions) -> Array:
+    return source.entries(rows, columns)
 
 
-def _chunk_matmul(engine: Engine, rows: Index, M: Any) -> Array:
-    return engine.matmul(M, rows, range(engine.shape[1]))
+def _matmul(source: Source, rows: Index, M: Any) -> Array:
+    return source.matmul(M, rows, range(source.shape[1]))
 
 
-def _chunk_rmatmul(engine: Engine, rows: Index, M: Any) -> Array:
-    return engine.transpose().matmul(M, range(engine.shape[1]), rows)
+def _rmatmul(source: Source, rows: Index, M: Any) -> Array:
+    return source.transpose().matmul(M, range(source.shape[1]), rows)
 
 
-def _chunk_complete(engine: Engine, rows: Index, M: Array, known: Positions, values: Array) -> Array:
-    return engine.complete(M, range(engine.shape[1]), known, values)
-
-
-def _pick(chunk: Any, rows: Positions) -> Any:
-    return chunk[rows]
-
-
-def _join(places: Positions, *pieces: Any) -> Any:
-    return np.concatenate(pieces)[np.argsort(places)]
-
-
-def _nothing(*args: Any) -> None:
-    return None
+def _complete(source: Source, rows: Index, known: Positions, values: Array, M: Any) -> Array:
+    return source.complete(M, range(source.shape[1]), known, values)
