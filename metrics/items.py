@@ -6,6 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sublra.metrics.containers import (
+    is_frame,
+    plain_array,
+    plain_chunks,
+    refuse_masked,
+    refuse_stored,
+    rows_by_name,
+    unwrap,
+)
+
 
 def is_sparse(points: Any) -> bool:
     module = sys.modules.get("scipy.sparse")
@@ -14,10 +24,6 @@ def is_sparse(points: Any) -> bool:
 
 def is_remote(points: Any) -> bool:
     return hasattr(points, "dask") and hasattr(points, "chunks")
-
-
-def is_frame(points: Any) -> bool:
-    return hasattr(points, "columns") and hasattr(points, "iloc")
 
 
 class Objects:
@@ -43,25 +49,9 @@ def subset(points: Any, key: Any) -> Any:
     return Objects(points[key]) if isinstance(points, Objects) else take(points, key)
 
 
-def labels_of(points: Any) -> Any:
-    """The index of a DataFrame or Series, or `None`."""
-    return points.index if hasattr(points, "iloc") else None
-
-
-def align_columns(X: Any, Y: Any) -> Any:
-    """Y with its columns in X's order, where both are DataFrames."""
-    if not (is_frame(X) and is_frame(Y)) or list(X.columns) == list(Y.columns):
-        return Y
-    if set(X.columns) != set(Y.columns) or not (X.columns.is_unique and Y.columns.is_unique):
-        raise ValueError(
-            f"The columns of X, {list(X.columns)}, and of Y, {list(Y.columns)}, cannot be matched by name. "
-            "Give both the same distinct names, or pass arrays to match them by position."
-        )
-    return Y[X.columns]
-
-
 def as_items(points: Any, name: str) -> Any:
     """Items for a callable or an edit distance: arrays stay arrays, and other sequences become `Objects`."""
+    points = unwrap(points, name)
     if is_sparse(points):
         points = _canonical(points, name)
     elif is_frame(points):
@@ -69,9 +59,11 @@ def as_items(points: Any, name: str) -> Any:
         points = _frame_values(points) if numeric else points.to_numpy(dtype=object)
     elif hasattr(points, "iloc"):
         points = points.to_numpy() if points.dtype.kind in "biufc" else Objects(points)
-    elif not is_remote(points):
+    elif is_remote(points):
+        points = plain_chunks(points, name)
+    else:
         _require_sequence(points, name)
-        points = _plain_array(points, name) if hasattr(points, "__array__") else Objects(points)
+        points = plain_array(points, name) if hasattr(points, "__array__") else Objects(points)
     if isinstance(points, np.ndarray) and points.ndim == 1 and points.dtype.kind in "OUST":
         points = Objects(points.tolist())
     return _require_points(points, name)
@@ -79,16 +71,23 @@ def as_items(points: Any, name: str) -> Any:
 
 def as_vectors(points: Any, name: str) -> Any:
     """A 2-D array of real numbers (numpy, CSR or Dask), a point to a row. A 1-D one holds points on a line."""
+    points = unwrap(points, name)
+    if isinstance(points, np.ndarray) and points.dtype.names and points.ndim == 1:
+        import pandas as pd
+
+        points = pd.DataFrame(plain_array(points, name))
     if is_sparse(points):
         points = _canonical(points, name)
     elif is_frame(points):
         if text := _text_columns(points):
             raise ValueError(
                 f"{name} has columns that are not numbers: {', '.join(map(repr, text))}. "
-                f"Leave them out with {name}.drop(columns={text!r}), or pass a callable metric."
+                f'Drop them, as with {name}.drop(columns={text!r}) in pandas, or pass metric="gower" or a callable.'
             )
-        points = _frame_values(points)
-    elif not is_remote(points):
+        points = points.to_numpy(np.longdouble, na_value=np.nan) if _loses_digits(points) else _frame_values(points)
+    elif is_remote(points):
+        points = plain_chunks(points, name)
+    else:
         _require_sequence(points, name)
         points = _numbers(points, name)
     if points.dtype.kind not in "biuf":
@@ -104,25 +103,19 @@ _NOT_VECTORS = 'Use metric="levenshtein" for text, or a callable for other items
 
 
 def _numbers(points: Any, name: str) -> Any:
+    if hasattr(points, "iloc") and points.dtype == object:
+        points = points.tolist()
+    refuse_masked(points, name)
     try:
-        array = _plain_array(points, name)
+        array = np.asarray(rows_by_name(points))
         if array.dtype == object and not any(isinstance(value, str | bytes) for value in array.flat):
             array = np.array(array.tolist())
             return array.astype(np.float64) if array.dtype == object else array
     except (TypeError, ValueError) as error:
-        if np.ma.isMaskedArray(points):
-            raise
         raise ValueError(
             f"The items of {name} are not vectors of numbers, all of one length. {_NOT_VECTORS}"
         ) from error
     return array
-
-
-def _plain_array(points: Any, name: str) -> Any:
-    if isinstance(points, np.ndarray) and type(points) is not np.ndarray and np.ma.is_masked(points):
-        row = np.argwhere(np.ma.getmaskarray(points))[0][0]
-        raise ValueError(f"Row {row} of {name} has a masked value. Fill it in, or drop the row.")
-    return np.asarray(points)
 
 
 def _text_columns(frame: Any) -> list[Any]:
@@ -131,8 +124,11 @@ def _text_columns(frame: Any) -> list[Any]:
 
 def _loses_digits(frame: Any) -> bool:
     """Whether one numeric type for all the columns would round some integers."""
-    whole = frame.select_dtypes("integer")
-    return len(set(frame.dtypes)) > 1 and bool((whole.astype(np.float64).abs() >= 2**53).any(axis=None))
+    dtypes = list(frame.dtypes)
+    if len(set(dtypes)) == 1 and isinstance(dtypes[0], np.dtype):
+        return False
+    whole = frame.iloc[:, [dtype.kind in "iu" for dtype in dtypes]]
+    return bool((np.abs(whole.to_numpy(np.float64, na_value=0)) >= 2**53).any())
 
 
 def _frame_values(frame: Any) -> Any:
@@ -156,6 +152,7 @@ def _canonical(points: Any, name: str) -> Any:
 
 
 def _require_sequence(points: Any, name: str) -> None:
+    refuse_stored(points, name)
     if isinstance(points, str | bytes | Mapping | Set) or not hasattr(points, "__len__"):
         raise TypeError(f"{name} is a {type(points).__name__}. Pass the points in order: an array, DataFrame or list.")
 

@@ -9,7 +9,8 @@ from typing import Any
 from sublra.metrics import registry
 from sublra.metrics.base import Metric
 from sublra.metrics.callables import from_callable
-from sublra.metrics.items import align_columns, as_items, is_remote, labels_of
+from sublra.metrics.containers import align, align_parameters, labels_of, unwrap
+from sublra.metrics.items import as_items, is_remote
 from sublra.metrics.survey import Survey
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.rows import map_rows
@@ -53,14 +54,18 @@ class DistanceOracle(Oracle):
         _check_options(metric_params, symmetric, threads, executor)
         cores = available_threads() if threads is None else int(threads)
         self.metric_params = dict(metric_params or {})
-        given = {"X": X} if Y is None else {"X": X, "Y": align_columns(X, Y)}
         name = None if callable(metric) else registry.canonical_name(metric, self.metric_params)
+        one_set = Y is None or Y is X
+        if symmetric and not one_set:
+            raise ValueError("symmetric=True describes one point set, and two were given. Leave out Y, or symmetric.")
+        X, Y = unwrap(X, "X"), unwrap(Y, "Y")
+        if name is not None:
+            align_parameters(self.metric_params, X, Y)
+        given = {"X": X} if Y is None else {"X": X, "Y": align(X, Y)}
         sets, bound = _bind(metric, self.metric_params, given, cores)
         rows, cols = sets["X"], sets.get("Y", sets["X"])
-        if symmetric and Y is not None and Y is not X:
-            raise ValueError("symmetric=True describes one point set, and two were given. Leave out Y, or symmetric.")
 
-        facts, one_set = bound.facts, Y is None or Y is X
+        facts = bound.facts
         traits = Traits(
             symmetric=Y is None if symmetric is None else bool(symmetric),
             zero_diagonal=facts.zero_diagonal and one_set,
