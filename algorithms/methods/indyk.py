@@ -9,10 +9,11 @@ from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import Guarantee, balanced, method
 from sublra.algorithms.numerics.bss import bss_sample
-from sublra.algorithms.numerics.sampling import rows_and_columns, sample
+from sublra.algorithms.numerics.sampling import ranking_size, rows_and_columns, sample
 from sublra.algorithms.numerics.subspaces import top_right_vectors
 from sublra.algorithms.steps.regression import regress
 from sublra.algorithms.steps.sketch import Sketch
+from sublra.algorithms.steps.span import Span, fit_within
 from sublra.oracle.indexing import Array
 from sublra.oracle.reader import Reader
 
@@ -29,14 +30,59 @@ def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> i
     extends=True,
 )
 def indyk(
-    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
+    reader: Reader,
+    rank: int,
+    *,
+    eps: float | None = None,
+    budget: int | None = None,
+    as_printed: bool = False,
+    rng: np.random.Generator,
 ) -> LowRank:
-    """Algorithm 1 of Indyk et al.: ‖A − fit‖² ≤ ‖A − A_k‖² + ε‖A‖² from O((m + n)·k/ε) entries of a metric's matrix.
+    """A fit with ‖A − fit‖² ≤ ‖A − A_k‖² + ε‖A‖², from O((m + n)·k/ε) entries of a metric's matrix.
+
+    This is Algorithm 1 of Indyk et al. [1]_, repaired at no cost in reads.
 
     Parameters
     ----------
-    eps : read 1.5·k/ε whole rows and at most as many columns. Any ε above 1/9 counts as 1/9.
-    budget : the most entries to read. Without `eps`, the rows and the columns share it.
+    oracle : Oracle
+        The m × n distances between two sets in one metric space.
+    rank : int
+        The width k of the factors.
+    eps : float, optional
+        Read ⌈1.5·k/ε⌉ whole rows and at most as many columns. Any ε above 1/9 counts as 1/9.
+    budget : int, optional
+        The most entries to read. Without `eps`, the rows and the columns share it.
+    as_printed : bool, default False
+        Run the paper's Algorithm 1, which does not meet the bound at small ε.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        Factors that support `extend`, with no estimate of their error.
+
+    Notes
+    -----
+    **The paper** proves its weights for the rows, and that no algorithm reads fewer entries. Its Theorem 1.1 also
+    needs the top k directions of O(k/ε) sampled rows to be good, which is false: that takes order k/ε² rows.
+
+    **This code** keeps the whole span of the sampled rows. It chooses the k directions within it from (k + 3)/ε²
+    further rows, of which it needs only the entries in the regression's columns.
+
+    **Only tested**, and not proved, is that this meets the bound with probability 0.9.
+
+    References
+    ----------
+    .. [1] P. Indyk, A. Vakilian, T. Wagner and D. P. Woodruff, "Sample-Optimal Low-Rank Approximation of Distance
+       Matrices", COLT 2019.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.DistanceOracle(np.random.default_rng(0).normal(size=(1000, 3)))
+    >>> sublra.algorithms.indyk(oracle, 2, eps=0.1, rng=0).phases
+    {'row weights': 1000, 'sampled rows': 30000, 'regression': 30000}
     """
     if eps is None:
         rows, cols = rows_and_columns(method_reads(reader, rank, budget) - _weight_reads(reader), reader.shape, rank)
@@ -48,11 +94,17 @@ def indyk(
     weights = row_weights(reader, rng)
 
     reader.phase("sampled rows")  # Frieze, Kannan and Vempala
-    basis = top_right_vectors(matrix.take_rows(sample(weights, rows, rng)).read(), rank)
+    sampled = matrix.take_rows(sample(weights, rows, rng)).read()
 
-    reader.phase("regression")  # Chen and Price
-    left, landmarks, extension = regress(matrix, basis, bss_sample(basis, cols, rng))
-    return balanced(left, basis, landmarks=landmarks, extension=extension)
+    reader.phase("regression")
+    span = None if as_printed or rank == min(reader.shape) else Span.of(sampled, rank)
+    # Where k directions are the rows' whole span, Algorithm 1 has none to misjudge. But k rows always lie within k.
+    if span is None or span.is_within(min(rank, rows - 1)):
+        basis = top_right_vectors(sampled, rank)
+        fit = regress(matrix, basis, bss_sample(basis, cols, rng))  # Chen and Price
+    else:
+        fit, basis = fit_within(matrix, span, cols, sample(weights, _short_rows(rank, rows, eps), rng), rng)
+    return balanced(fit.solution, basis, landmarks=fit.landmarks, extension=fit.extension)
 
 
 def row_weights(reader: Reader, rng: np.random.Generator) -> Array:
@@ -66,6 +118,11 @@ def row_weights(reader: Reader, rng: np.random.Generator) -> Array:
         return row + row.mean()
     anchor = rng.integers(n)
     return reader.cols([anchor])[:, 0] ** 2 + row[anchor] + row.mean()
+
+
+def _short_rows(rank: int, rows: int, eps: float | None) -> int:
+    """The rows that choose the k directions. They lie in columns that are read anyway, so they cost only time."""
+    return max(4 * rows, 0 if eps is None else ranking_size(rank, eps))
 
 
 def _weight_reads(reader: Reader) -> int:

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sublra.oracle.indexing import Array, Index, Positions, positions
+from sublra.oracle.indexing import Array, Index, Positions, positions, spans
 
 #: No weight counts for less than this share of the largest, so that every scale is finite.
 _LEAST_WEIGHT = 1e-30
-_HYPERPLANES = 16
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Sample:
         return Sample(positions(self.index)[places], self.scale[places] * inner.scale)
 
 
-def sample(weights: Array, size: int, rng: np.random.Generator, likeness: Array | None = None) -> Sample:
+def sample(weights: Array, size: int, rng: np.random.Generator, likeness: NDArray[Any] | None = None) -> Sample:
     """`size` distinct items, or all if there are no more, drawn by `weights` and scaled so that E[SᵀS] = I.
 
     An item that is due a whole draw or more is simply kept. The others are lined up by `likeness`, or else by
@@ -46,18 +47,24 @@ def sample(weights: Array, size: int, rng: np.random.Generator, likeness: Array 
         return Sample.plain(range(0))
     largest = weights.max()
     weights = np.maximum(weights / largest, _LEAST_WEIGHT) if largest > 0 else np.ones(len(weights))
-    ascending = np.argsort(weights, kind="stable")
-    ordered = weights[ascending]
+    ordered = np.sort(weights)
     # With the heaviest j items kept, the next is light if its share of the other size − j draws is at most one.
-    is_light = ordered[-size:] * np.arange(1, size + 1) <= ordered.cumsum()[-size:]
-    draws = int(np.flatnonzero(is_light)[-1]) + 1
-    light, heavy = np.split(ascending, [len(weights) - size + draws])
+    is_light = ordered[-size:] * np.arange(1, size + 1) <= ordered[:-size].sum() + ordered[-size:].cumsum()
+    is_heavy = weights > ordered[-size:][is_light][-1]
+    line = np.argsort(_levels(weights), kind="stable")
     if likeness is not None:
-        light = light[np.argsort(likeness[light], kind="stable")]
-    chance = np.ones(len(weights))
-    chance[light] = weights[light] * (draws / weights[light].sum())
-    index = np.union1d(heavy, light[_along_the_line(chance[light], draws, rng)])
-    return Sample(index, 1 / np.sqrt(chance[index]))
+        line = line[np.argsort(likeness[line], kind="stable")]
+    heavy, light = np.flatnonzero(is_heavy), line[~is_heavy[line]]
+    draws, light_weights = size - len(heavy), weights[light]
+    unit = light_weights.sum() / draws
+    index = np.union1d(heavy, light[_along_the_line(light_weights / unit, draws, rng)])
+    return Sample(index, np.sqrt(np.maximum(unit / weights[index], 1)))
+
+
+def _levels(weights: Array) -> NDArray[np.uint16]:
+    """Positive weights on a logarithmic scale of 16 bits, which numpy sorts stably in linear time."""
+    heights = np.log(weights / weights.min())
+    return (heights * (65535 / (heights.max() or 1))).astype(np.uint16)
 
 
 def _along_the_line(chances: Array, draws: int, rng: np.random.Generator) -> Positions:
@@ -76,9 +83,15 @@ def _along_the_line(chances: Array, draws: int, rng: np.random.Generator) -> Pos
 
 
 def leverage_sample(basis: Array, size: int, rng: np.random.Generator) -> Sample:
-    """Rows of an orthonormal basis by their leverage scores. Rows are alike if random hyperplanes seldom part them."""
-    sides = basis @ rng.standard_normal((basis.shape[1], _HYPERPLANES)) > 0
-    return sample(squared_norms(basis), size, rng, likeness=sides @ 2.0 ** np.arange(_HYPERPLANES))
+    """Rows of an orthonormal basis by their leverage scores."""
+    return sample(squared_norms(basis), size, rng, alike(basis, rng))
+
+
+def alike(rows: Array, rng: np.random.Generator) -> NDArray[np.uint16]:
+    """The side of 16 random hyperplanes on which each row falls. Rows that they seldom part get nearby keys."""
+    normals = rng.standard_normal((rows.shape[1], 16))
+    sides = [np.packbits(rows[span] @ normals > 0) for span in spans(len(rows), 4096)]
+    return np.concatenate(sides).view(">u2").astype(np.uint16)
 
 
 def squared_norms(rows: Array) -> Array:
@@ -89,6 +102,15 @@ def squared_norms(rows: Array) -> Array:
 def regression_size(rank: int, eps: float) -> int:
     """The samples that solve a regression on k variables to within about 1 + ε: 2k·(1 + 1/ε), rounded up."""
     return math.ceil(2 * rank * (1 + 1 / max(eps, 1e-12)))
+
+
+def ranking_size(rank: int, eps: float) -> int:
+    """The rows, sampled by squared norm, whose top k directions lose under ε‖A‖²: (k + 3)/ε², rounded up.
+
+    Frieze, Kannan and Vempala's bound is of order k/ε². The constant is set by two orthogonal kinds of row in the
+    shares (1 ± ε)/2: at k = 1, it takes 4/ε² independent draws to tell the commoner kind by two standard errors.
+    """
+    return math.ceil((rank + 3) / max(eps, 1e-12) ** 2)
 
 
 def rows_and_columns(reads: int, shape: tuple[int, int], least: int) -> tuple[int, int]:

@@ -53,15 +53,22 @@ def near_top_right_vectors(matrix: Array, rank: int, rng: np.random.Generator) -
 
 def _top_short_vectors(matrix: Array, rank: int) -> Array:
     """The top k left singular vectors of a wide matrix, less those of negligible singular values."""
-    size = len(matrix)
     gram = _gram(matrix.T)
     if gram is not None:
-        values, vectors = linalg.eigh(gram, subset_by_index=(max(0, size - rank), size - 1), check_finite=False)
-        # LAPACK's subset driver can return too few pairs where eigenvalues coincide.
-        if len(values) == min(rank, size) and values[0] > _GRAM_RANGE * values[-1]:
-            return vectors[:, ::-1]
+        values, vectors = top_eigenpairs(gram, rank)
+        if values[-1] > _GRAM_RANGE * values[0]:
+            return vectors
     u, s, _ = np.linalg.svd(householder_factor(matrix.T).T, full_matrices=False)
     return u[:, :rank][:, s[:rank] > NEGLIGIBLE * s.max(initial=0)]
+
+
+def top_eigenpairs(gram: Array, rank: int) -> tuple[Array, Array]:
+    """The k largest eigenvalues of a symmetric matrix, largest first, and their vectors as columns."""
+    size, rank = len(gram), min(rank, len(gram))
+    values, vectors = linalg.eigh(gram, subset_by_index=(size - rank, size - 1), check_finite=False)
+    if len(values) < rank:  # LAPACK's subset driver can return too few pairs where eigenvalues coincide.
+        values, vectors = np.linalg.eigh(gram)
+    return values[::-1][:rank], np.ascontiguousarray(vectors[:, ::-1][:, :rank])
 
 
 def pseudo_inverse(matrix: Array) -> Array:
