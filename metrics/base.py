@@ -41,6 +41,8 @@ class Metric:
     grain = 1 << 16
     #: Whether an entry may take any time at all, so that a task has to be run in timed steps to stop promptly.
     paced = False
+    #: The fewest entries that are worth a timed step, as for a kernel that runs many pairs in vector lanes.
+    least_step = 1
 
     def take(self, points: Any, key: Any) -> Any:
         """The items at a slice or an index array, in any form that `paired` and the fillers accept."""

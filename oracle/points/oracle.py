@@ -86,7 +86,7 @@ class DistanceOracle(Oracle):
 
             if executor is not None:
                 raise ValueError("Dask arrays are computed on their own cluster. Leave out executor.")
-            kind = ClusterEngine
+            kind = partial(ClusterEngine, threads=threads)
         elif executor is not None:
             from sublra.oracle.points.executor import ExecutorEngine
 
@@ -97,7 +97,7 @@ class DistanceOracle(Oracle):
 def _bind(metric: Any, params: dict[str, Any], given: dict[str, Any], threads: int) -> tuple[dict[str, Any], Metric]:
     """The point sets, checked, and the metric's implementation for them."""
     row = None if callable(metric) else registry.METRICS[registry.canonical_name(metric, params)]
-    sets = {key: (as_items if row is None else row.items)(points, key) for key, points in given.items()}
+    sets = {key: as_items(points, key) for key, points in given.items()} if row is None else row.prepare(given, params)
     if any(map(is_remote, sets.values())):
         from sublra.oracle.compute.dask_arrays import by_rows
 

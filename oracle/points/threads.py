@@ -11,7 +11,7 @@ import numpy as np
 from sublra.metrics.base import Filler, Metric
 from sublra.metrics.items import is_sparse, subset, take
 from sublra.oracle.compute.progress import advance
-from sublra.oracle.compute.threads import Scratch, paced, run_tasks
+from sublra.oracle.compute.threads import Pace, Scratch, run_tasks
 from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, spans
 from sublra.oracle.source import Source, Traits, check_finite
 
@@ -34,6 +34,7 @@ class Engine(Source):
         # How errors name an item: by its number in the user's sets, and in the user's order.
         self.names: tuple[Index, Index] = range(X.shape[0]), range(Y.shape[0])
         self.swapped = False
+        self._pace = Pace(least=metric.least_step)
 
     def block(self, i: Index, j: Index) -> Array:
         if len(j) > len(i):
@@ -116,20 +117,22 @@ class Engine(Source):
             step = min(step, 8 * -(-len(i) // 64))  # About 8 tasks, each of whole tiles of 8 rows.
         return spans(len(i), step)
 
-    def _timed_spans(self, length: int) -> Iterable[slice]:
-        """One span, or for a metric that may be slow, short ones between which the work can be stopped."""
-        return paced(length) if self.metric.paced else [slice(0, length)]
+    def _steps(self, rows: int, cols: int) -> Iterable[tuple[slice, slice]]:
+        """A block in one step, or for a metric that may be slow, in short ones between which work can be stopped."""
+        return self._pace.steps(rows, cols) if self.metric.paced else [(slice(0, rows), slice(0, cols))]
 
     def _fill(self, fill: Filler, i: Index, j: Index, out: Array) -> Array:
-        for at in self._timed_spans(len(i)):
-            with self._naming_failures(i[at], j):
-                fill(self.metric.take(self.X, as_key(i[at])), out[at])
-            self._finish(out[at], i[at], j)
+        for down, across in self._steps(len(i), len(j)):
+            rows, cols, part = i[down], j[across], out[down, across]  # Whole rows or part of one, so contiguous.
+            with self._naming_failures(rows, cols):
+                fill_part = fill if len(cols) == len(j) else self.metric.against(take(self.Y, as_key(cols)))
+                fill_part(self.metric.take(self.X, as_key(rows)), part)
+            self._finish(part, rows, cols)
         return out
 
     def _pairs(self, i: Positions, j: Positions) -> Array:
         values = np.empty(len(i))
-        for at in self._timed_spans(len(i)):
+        for at, _ in self._steps(len(i), 1):
             with self._naming_failures(i[at], j[at]):
                 values[at] = self.metric.paired(self.metric.take(self.X, i[at]), self.metric.take(self.Y, j[at]))
             self._finish(values[at], i[at], j[at])
