@@ -53,6 +53,7 @@ class DistanceOracle(Oracle):
     ) -> None:
         _check_options(metric_params, symmetric, threads, executor)
         cores = available_threads() if threads is None else int(threads)
+        self._recipe = metric, dict(metric_params or {})  # As given, for a store to know its oracle by.
         self.metric_params = dict(metric_params or {})
         name = None if callable(metric) else registry.canonical_name(metric, self.metric_params)
         one_set = Y is None or Y is X
