@@ -52,7 +52,7 @@ class Majority:
         runs = (votes + self.centres[..., None]).reshape(n, -1)
         matrix[:n, self.offset :] = np.tile(runs, (matrix.shape[1] - self.offset) // runs.shape[1])
         if self.symmetric:
-            matrix[n:, :n] = matrix[:n, n:].T
+            matrix[self.offset :, :n] = matrix[:n, self.offset :].T
         return matrix
 
     def accuracy(self, approximation: Array) -> float:
@@ -100,12 +100,42 @@ def majority_blocks(n: int, k: int, r: int, rng: Seed = None) -> Majority:
     return Majority(matrix, k, centres[:n], r, kappa=35)
 
 
-def majority_symmetric(n: int, r: int, rng: Seed = None) -> Majority:
-    """Their symmetric distribution, for k = 1: a metric on 2n points, with every distance in [1, 2].
+def majority_symmetric(n: int, r: int, rng: Seed = None, *, k: int | None = None) -> Majority:
+    """Their symmetric distribution: a metric on one set of points, with the votes between its two halves.
 
-    Between the two halves stand n/r copies of the n × r votes, and within a half the distance is 1.5.
+    Without `k` there are 2n points, every distance lies in [1, 2], and the rank to fit is 1. Between the halves stand
+    n/r copies of the n × r votes, and within a half the distance is 1.5.
+
+    Parameters
+    ----------
+    n : int
+        The voters: a multiple of `r`, or with `k` a power of two.
+    r : int
+        The votes in a run. Take it odd.
+    rng : int or numpy.random.Generator, optional
+        Draws the votes.
+    k : int, optional
+        Put `majority_blocks(n, k, r)` between the halves instead, with as many copies of its columns as fit in 2n,
+        and distance 2 within a half. The rank to fit is then 2k + 2.
+
+    Returns
+    -------
+    Majority
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> blocks = hard.majority_symmetric(32, 5, rng=0, k=3)
+    >>> blocks.oracle.symmetric, blocks.rank
+    (True, 8)
     """
     n, r = check_count("n", n), check_count("r", r)
+    if k is not None:
+        blocks = majority_blocks(n, k, r, rng)
+        across = np.tile(blocks.matrix, max(1, 2 * n // (k * r)))
+        matrix = np.block([[2 - 2 * np.eye(2 * n), across], [across.T, 2 - 2 * np.eye(across.shape[1])]])
+        return Majority(matrix, 2 * k + 2, blocks.centres, r, kappa=67, offset=2 * n, symmetric=True)
     if n % r:
         raise ValueError(f"r={r} does not divide n={n}. Pass a multiple of r, such as {r * (n // r + 1)}.")
     across, within = np.tile(1.5 + _votes((n, r), rng), n // r), 1.5 * (1 - np.eye(n))

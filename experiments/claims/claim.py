@@ -14,7 +14,7 @@ from sublra.experiments.claims.formula import VARIABLES, Formula
 Expression: TypeAlias = str | Callable[..., float]
 
 ERRORS = ("additive", "relative")
-MATRICES = ("metric", "symmetric", "squared-euclidean", "any")
+MATRICES = ("metric", "symmetric", "negative-type", "squared-euclidean", "any")
 
 
 class Setting(NamedTuple):
@@ -51,7 +51,7 @@ class Claim:
     _: KW_ONLY
     rank: Expression = "k"
     schatten: float | None = None
-    matrices: Literal["metric", "symmetric", "squared-euclidean", "any"] = "metric"
+    matrices: Literal["metric", "symmetric", "negative-type", "squared-euclidean", "any"] = "metric"
 
     def __post_init__(self) -> None:
         for name, choices in (("error", ERRORS), ("matrices", MATRICES)):

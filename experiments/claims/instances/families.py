@@ -1,6 +1,7 @@
 """The families of instances that a claim is tried on: ordinary ones, hard ones, and the user's own."""
 
-from collections.abc import Callable, Iterable, Mapping
+import inspect
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, TypeAlias
@@ -10,18 +11,18 @@ from numpy.random import Generator
 
 from sublra.experiments import hard
 from sublra.experiments.claims.claim import Setting
-from sublra.experiments.claims.instances import matrices
-from sublra.experiments.claims.instances.instance import Instance, Table
+from sublra.experiments.claims.instances import matrices, tuned
+from sublra.experiments.claims.instances.instance import DENSE_ENTRIES, Instance, Table
+from sublra.experiments.claims.instances.product import Product
 from sublra.oracle.base import Oracle
 from sublra.oracle.reader import Reader
+from sublra.oracle.source import Traits
 
-Origin: TypeAlias = str | Oracle | Callable[[int, int, Generator], Oracle]
+Origin: TypeAlias = str | Oracle | Callable[..., Oracle]
 Instances: TypeAlias = Origin | Iterable[Origin] | Mapping[str, Origin]
 
 #: A seed picks one of this many matrices of a family and size, so that their optima can be kept.
 VARIANTS = 2
-#: A matrix without a table is scored by a dense SVD, up to this many entries.
-DENSE_ENTRIES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class Family:
     largest: float = np.inf
     #: The most entries at which its error can be scored.
     scored: float = np.inf
+    #: The ranks at which it is a close call, so that it fails an algorithm only now and then, and needs more runs.
+    close_at: Container[int] = ()
 
     def fits(self, setting: Setting) -> bool:
         return setting.m == setting.n or not self.square_only
@@ -71,15 +74,42 @@ def _family(name: str, source: Origin, known: dict[str, Family]) -> Family:
     )
 
 
-def _supplied(name: str, make: Callable[[int, int, Generator], Oracle]) -> Family:
+def _supplied(name: str, make: Callable[..., Oracle]) -> Family:
+    """The family of `make(m, n, rng)`, which also gets `k` and `eps` if it names them."""
+    parameters = _parameters(make)
+    named = [word for word in ("k", "eps") if word in (parameter.name for parameter in parameters)]
+
     @lru_cache(maxsize=12 * VARIANTS)
-    def build(m: int, n: int, variant: int) -> Instance:
-        oracle = make(m, n, np.random.default_rng(variant))
+    def build(m: int, n: int, variant: int, **tuning: float) -> Instance:
+        plain: list[Any] = [m, n, np.random.default_rng(variant)]
+        given = ", ".join(f"{word}={value:g}" for word, value in ({"m": m, "n": n} | tuning).items())
+        placed = []
+        for parameter in parameters:  # k and eps may stand anywhere among m, n and rng.
+            if parameter.kind is parameter.KEYWORD_ONLY or not plain:
+                break
+            placed.append(tuning.pop(parameter.name) if parameter.name in tuning else plain.pop(0))
+        if len(plain) == 1 and any(p.name == "rng" and p.kind is p.KEYWORD_ONLY for p in parameters):
+            tuning["rng"] = plain.pop()
+        try:
+            oracle = make(*placed, *plain, **tuning)
+        except Exception as error:
+            error.add_note(f"{name} was asked for {given}. It must serve every ε up to 0.5, and sides from 8.")
+            raise
         if not isinstance(oracle, Oracle) or oracle.shape != (m, n):
-            raise ValueError(f"{name} gave {oracle!r:.80} for m={m}, n={n}. Return an oracle of that shape.")
+            raise ValueError(f"{name} gave {oracle!r:.80} for {given}. Return an oracle of that shape.")
         return Instance.stored(oracle) if m * n <= DENSE_ENTRIES else Instance(oracle)
 
-    return Family(name, lambda setting, seed: build(setting.m, setting.n, seed % VARIANTS), scored=DENSE_ENTRIES)
+    def draw(setting: Setting, seed: int) -> Instance:
+        return build(setting.m, setting.n, seed % VARIANTS, **{word: getattr(setting, word) for word in named})
+
+    return Family(name, draw, scored=DENSE_ENTRIES, close_at=range(1 << 30) if named else ())
+
+
+def _parameters(function: Callable[..., Oracle]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return []
 
 
 def _submatrix(oracle: Oracle, m: int, n: int, rng: Generator) -> Oracle:
@@ -88,61 +118,94 @@ def _submatrix(oracle: Oracle, m: int, n: int, rng: Generator) -> Oracle:
     return Reader(oracle).restrict(rows, cols)
 
 
-def _tabled(name: str, make: Callable[..., Table], *, tuned: bool = False, square_only: bool = False) -> Family:
-    """The family of `make(m, n, rng)`, or of `make(m, n, k, eps, rng)` if it is `tuned` to those."""
+def _plain(name: str, make: Callable[[int, int, Generator], Table | Product], **facts: Any) -> Family:
+    """The family of `make(m, n, rng)`."""
 
     @lru_cache(maxsize=16)
-    def build(arguments: tuple[float, ...], variant: int) -> Table:
-        return make(*arguments, np.random.default_rng(variant))
+    def build(m: int, n: int, variant: int) -> Table | Product:
+        return make(m, n, np.random.default_rng(variant))
 
     def draw(setting: Setting, seed: int) -> Instance:
-        return build(setting if tuned else setting[:2], seed % VARIANTS).instance(np.random.default_rng([seed, 0]))
+        return build(setting.m, setting.n, seed % VARIANTS).instance(np.random.default_rng([seed, 0]))
 
-    return Family(name, draw, square_only)
-
-
-_CLUSTERS = _tabled("clusters", partial(matrices.distances, matrices.clusters, "euclidean"))
-_HIDDEN_ENTRY = _tabled("hidden entry", lambda m, n, rng: hard.hidden_entry_table(m, n))
-_OUTLIERS = _tabled("outliers", matrices.outliers)
-_MAJORITY_SYMMETRIC = _tabled("majority, symmetric", matrices.majority_symmetric, tuned=True, square_only=True)
-_CLOUDS = {
-    "clusters": matrices.clusters,
-    "heavy tails": matrices.heavy_tails,
-    "outliers": matrices.far_points,
-    "few dimensions": matrices.few_dimensions,
-    "many dimensions": matrices.many_dimensions,
-}
+    return Family(name, draw, **facts)
 
 
-def _within_clouds(metric: str) -> list[Family]:
+def _tuned(name: str, make: Callable[[Setting, int, Generator], Table], **facts: Any) -> Family:
+    """The family of `make(setting, variant, rng)`."""
+
+    @lru_cache(maxsize=2 * VARIANTS)
+    def build(setting: Setting, variant: int) -> Table:
+        return make(setting, variant, np.random.default_rng(variant))
+
+    return Family(
+        name, lambda setting, seed: build(setting, seed % VARIANTS).instance(np.random.default_rng([seed, 0])), **facts
+    )
+
+
+def _either_way(make: Callable[[Setting, int, Generator], Table]) -> Callable[[Setting, int, Generator], Table]:
+    """The same, but turned where the matrix is wide, so that what is hard to sample lies along the long side."""
+
+    def turned(setting: Setting, variant: int, rng: Generator) -> Table:
+        m, n, k, eps = setting
+        return make(setting, variant, rng) if m >= n else make(Setting(n, m, k, eps), variant, rng).T
+
+    return turned
+
+
+def _one_set(metric: str, traits: Traits) -> list[Family]:
+    """The clouds within one point set. Under a metric, their heavy tails are measured in ℓ1."""
+    clouds = {
+        "clusters": partial(matrices.distinct, matrices.clusters, metric),
+        "heavy tails": partial(matrices.distances, matrices.heavy_tails, "cityblock" if traits.triangle else metric),
+        "outliers": partial(matrices.distances, matrices.far_points, metric),
+        "few dimensions": partial(matrices.distances, matrices.few_dimensions, metric),
+        "many dimensions": partial(matrices.distinct, matrices.many_dimensions, metric),
+    }
     return [
-        _tabled(name, partial(matrices.distances, cloud, metric), square_only=True) for name, cloud in _CLOUDS.items()
+        *(_plain(name, make, square_only=True) for name, make in clouds.items()),
+        _tuned("equidistant groups", partial(tuned.equidistant, traits=traits), square_only=True, close_at=(2,)),
     ]
 
 
+_CLUSTERS = _plain("clusters", partial(matrices.distinct, matrices.clusters, "euclidean"))
+_HIDDEN_ENTRY = _plain("hidden entry", lambda m, n, rng: hard.hidden_entry_table(m, n))
+_OUTLIERS = _plain("outliers", matrices.outliers)
+_MAJORITY_SYMMETRIC = _tuned("majority, symmetric", tuned.majority_symmetric, square_only=True)
+_NEGATIVE_TYPE = [
+    *_one_set("euclidean", matrices.NEGATIVE_TYPE),
+    _plain("hidden entry", matrices.hidden_pair, square_only=True),
+]
+
+#: The first family of each kind has full rank and no two equal points. Sizes are chosen on it.
 BUILT_IN: dict[str, list[Family]] = {
     "metric": [
         _CLUSTERS,
-        _tabled("heavy tails", partial(matrices.distances, matrices.heavy_tails, "cityblock")),
+        _plain("heavy tails", partial(matrices.distances, matrices.heavy_tails, "cityblock")),
         _OUTLIERS,
-        _tabled("outliers, transposed", lambda m, n, rng: matrices.outliers(n, m, rng).T),
-        _tabled("few dimensions", partial(matrices.distances, matrices.few_dimensions, "chebyshev", symmetric=False)),
-        _tabled("many dimensions", partial(matrices.distances, matrices.many_dimensions, "euclidean")),
+        _plain("outliers, transposed", lambda m, n, rng: matrices.outliers(n, m, rng).T),
+        _plain("few dimensions", partial(matrices.distances, matrices.few_dimensions, "chebyshev", symmetric=False)),
+        _plain("many dimensions", partial(matrices.distinct, matrices.many_dimensions, "euclidean")),
         _HIDDEN_ENTRY,
-        _tabled("majority", matrices.majority, tuned=True),
-        _tabled("majority, blocks", matrices.majority_blocks, tuned=True),
+        _tuned("majority", _either_way(tuned.majority)),
+        _tuned("majority, blocks", _either_way(tuned.majority_blocks)),
         _MAJORITY_SYMMETRIC,
+        _tuned("two patterns", _either_way(tuned.two_patterns), close_at=(2,)),
+        _tuned("sign patterns", _either_way(tuned.sign_patterns)),
+        _tuned("equidistant groups", _either_way(tuned.equidistant), close_at=(1,)),
     ],
     "symmetric": [
-        *_within_clouds("euclidean"),
-        _tabled("hidden entry", matrices.hidden_pair, square_only=True),
+        *_NEGATIVE_TYPE,
         _MAJORITY_SYMMETRIC,
+        _tuned("sign patterns", tuned.symmetric_patterns, square_only=True),
     ],
-    "squared-euclidean": _within_clouds("sqeuclidean"),
+    "negative-type": _NEGATIVE_TYPE,
+    "squared-euclidean": _one_set("sqeuclidean", matrices.SQUARED),
     "any": [
-        _tabled("slow decay", partial(matrices.spectrum, 0.5)),
-        _tabled("fast decay", partial(matrices.spectrum, 2.0)),
-        _tabled("spikes", matrices.spikes),
+        _plain("slow decay", partial(matrices.spectrum, 0.5)),
+        _plain("fast decay", partial(matrices.spectrum, 2.0)),
+        _tuned("flat tail", tuned.flat_tail),
+        _plain("spikes", matrices.spikes),
         _supplied("sparse", matrices.sparse_entries),
         _CLUSTERS,
         _OUTLIERS,

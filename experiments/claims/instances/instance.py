@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +11,21 @@ from sublra.oracle.indexing import Array, Index, Positions, as_key
 from sublra.oracle.source import Source, Traits
 
 METRIC = Traits(triangle=True, symmetry="known", unit="entry")
+
+#: A matrix without a structure is scored by a dense SVD, up to this many entries.
+DENSE_ENTRIES = 1 << 20
+
+
+class Score(NamedTuple):
+    """‖A − fit‖ and ‖A − A_k‖, as shares of ‖A‖."""
+
+    error: float
+    optimum: float
+
+
+class Scorable(Protocol):
+    def score(self, rows: Positions, cols: Positions, left: Array, right: Array, k: int, p: float) -> Score | None:
+        """The score, in the Schatten p-norm, of a fit to these rows and columns, or `None` if it is out of reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +72,21 @@ class Table:
         """The matrix itself, with its points shuffled if `rng` is given."""
         rows, cols = (np.repeat(np.arange(len(counts)), counts) for counts in (self.row_counts, self.col_counts))
         if rng is not None:
-            rows = rng.permutation(rows)
-            cols = rows if self.symmetric else rng.permutation(cols)
+            rows, cols = shuffled(rows, cols, self.symmetric, rng)
         return Instance(Oracle(TableSource(self, rows, cols)), self, rows, cols)
+
+    def score(self, rows: Positions, cols: Positions, left: Array, right: Array, k: int, p: float) -> Score:
+        whole = _norm(self.singular_values, p) or 1.0
+        height, width = self.values.shape
+        # A small matrix with the singular values of A − left·rightᵀ.
+        residual = _fold(left, rows, self.row_counts) @ _fold(right, cols, self.col_counts).T
+        residual[:height, :width] -= self.weighted
+        residual /= whole
+        if p == 2 or not np.isfinite(residual).all():
+            error = float(np.nan_to_num(np.linalg.norm(residual), nan=np.inf, posinf=np.inf))
+        else:
+            error = _norm(np.linalg.svdvals(residual), p)
+        return Score(error, _norm(self.singular_values[k:], p) / whole)
 
 
 class TableSource(Source):
@@ -87,7 +115,7 @@ class Instance:
     """An oracle, and the rows and columns of the table that it equals. Without a table it cannot be scored."""
 
     oracle: Oracle
-    table: Table | None = None
+    table: Scorable | None = None
     rows: Positions | None = None
     cols: Positions | None = None
 
@@ -97,15 +125,26 @@ class Instance:
         m, n = oracle.shape
         return cls(oracle, Table.spread(oracle.block(None, None), (m, n)), np.arange(m), np.arange(n))
 
-    def residual(self, left: Array, right: Array) -> Array:
-        """A small matrix with the singular values of A − left·rightᵀ."""
-        assert self.table is not None
-        assert self.rows is not None
-        assert self.cols is not None
-        height, width = self.table.values.shape
-        difference = _fold(left, self.rows, self.table.row_counts) @ _fold(right, self.cols, self.table.col_counts).T
-        difference[:height, :width] -= self.table.weighted
-        return difference
+    def score(self, left: Array, right: Array, k: int, p: float) -> Score | None:
+        """The score of left·rightᵀ in the Schatten p-norm, if it can be had."""
+        if self.table is None or self.rows is None or self.cols is None:
+            return None
+        with np.errstate(all="ignore"):  # Vast factors overflow, and score infinity.
+            return self.table.score(self.rows, self.cols, left, right, k, p)
+
+
+def shuffled(
+    rows: Positions, cols: Positions, symmetric: bool, rng: np.random.Generator
+) -> tuple[Positions, Positions]:
+    """Both in a random order, which is one order for one point set."""
+    rows = rng.permutation(rows)
+    return rows, rows if symmetric else rng.permutation(cols)
+
+
+def _norm(values: Array, p: float) -> float:
+    """The p-norm of singular values, scaled so that no power overflows."""
+    peak = values.max(initial=0)
+    return float(peak * np.linalg.norm(values / peak, p)) if peak else 0.0
 
 
 def _fold(factor: Array, kinds: Positions, counts: Positions) -> Array:
@@ -113,6 +152,8 @@ def _fold(factor: Array, kinds: Positions, counts: Positions) -> Array:
     means = np.empty((len(counts), factor.shape[1]))
     for column in range(factor.shape[1]):
         means[:, column] = np.bincount(kinds, factor[:, column], len(counts)) / counts
+    if len(counts) == len(kinds):
+        return means
     return np.vstack([np.sqrt(counts)[:, None] * means, np.linalg.qr(factor - means[kinds], mode="r")])
 
 

@@ -1,8 +1,8 @@
-"""The built-in matrices, at any shape: clouds of points, the hard instances, and general matrices."""
+"""The built-in matrices that depend on the shape alone: clouds of points, and general matrices."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -10,17 +10,21 @@ from numpy.random import Generator
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from sublra.experiments import hard
 from sublra.experiments.claims.instances.instance import METRIC, Table
+from sublra.experiments.claims.instances.product import Product, grid
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array
 from sublra.oracle.matrix import MatrixOracle
 from sublra.oracle.source import Traits
 
-#: A built-in matrix has this many distinct points a side at most, and repeats them to reach its size.
+#: A tabled cloud has this many distinct points a side at most, and repeats them to reach its size.
 DISTINCT = 200
+#: A general matrix has this many distinct rows or columns at most. No sweep's sketch is that wide.
+FULL_RANK = 1024
 
-SQUARED = replace(METRIC, triangle=False, squared_euclidean=True)
+#: What a `DistanceOracle` would know of one point set under ℓ1 or ℓ2, and under squared ℓ2.
+NEGATIVE_TYPE = replace(METRIC, squared_euclidean=False, negative_type=True)
+SQUARED = replace(METRIC, triangle=False, squared_euclidean=True, negative_type=True)
 GENERAL = Traits(unit="entry")
 
 # A cloud is `count` distinct points that stand for `total`, and the number of them that are not repeated.
@@ -64,8 +68,21 @@ def distances(cloud: Cloud, metric: str, m: int, n: int, rng: Generator, *, symm
     symmetric = symmetric and m == n
     X, rows = cloud(min(m, DISTINCT), m, rng)
     Y, cols = (X, rows) if symmetric else cloud(min(n, DISTINCT), n, rng)
-    traits = SQUARED if metric == "sqeuclidean" else replace(METRIC, squared_euclidean=False)
-    return Table.spread(cdist(X, Y, metric), (m, n), (rows, cols), symmetric=symmetric, traits=traits)
+    return Table.spread(cdist(X, Y, metric), (m, n), (rows, cols), symmetric=symmetric, traits=_traits(metric))
+
+
+def distinct(cloud: Cloud, metric: str, m: int, n: int, rng: Generator) -> Product:
+    """Distances between points that all differ: pairs from two such clouds. A square matrix is symmetric."""
+    kernels = []
+    for height, width in zip(grid(m), grid(n), strict=True):
+        X = cloud(height, height, rng)[0]
+        D = cdist(X, X if m == n else cloud(width, width, rng)[0], metric)
+        kernels.append(np.exp(-D / (2 * D.mean())))
+    return Product(kernels[0], kernels[1], (m, n), m == n, _traits(metric))
+
+
+def _traits(metric: str) -> Traits:
+    return {"sqeuclidean": SQUARED, "chebyshev": replace(METRIC, squared_euclidean=False)}.get(metric, NEGATIVE_TYPE)
 
 
 def outliers(m: int, n: int, rng: Generator) -> Table:
@@ -76,43 +93,30 @@ def outliers(m: int, n: int, rng: Generator) -> Table:
     return Table.spread(cdist(X, Y), (m, n), singles=(1, 1))
 
 
-def _votes(eps: float, most: int) -> int:
-    """The odd length of a run at which half the votes are needed for an error of ε, from 3 up to `most`."""
-    return max(1, min(max(3, round(1 / (28 * eps)) | 1), (most - 1) | 1))
-
-
-def majority(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
-    return Table.spread(hard.majority(m - 1, _votes(eps, n), rng).matrix, (m, n))
-
-
-def majority_blocks(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
-    voters = 1 << (m.bit_length() - 2)
-    return Table.spread(hard.majority_blocks(voters, min(k, voters), _votes(eps, n // k), rng).matrix, (m, n))
-
-
-def majority_symmetric(m: int, n: int, k: int, eps: float, rng: Generator) -> Table:
-    half = min(n, DISTINCT) // 2
-    r = _votes(eps, half)
-    return Table.spread(hard.majority_symmetric(half - half % r, r, rng).matrix, (m, n), symmetric=True)
-
-
 def hidden_pair(m: int, n: int, rng: Generator) -> Table:
     """The hidden entry within one point set: two large groups at distance 1, and two lone points at distance 2."""
     values = 1 - np.eye(4)
     values[0, 1] = values[1, 0] = 2
-    return Table.spread(values, (m, n), singles=(2, 2), symmetric=True)
+    return Table.spread(values, (m, n), singles=(2, 2), symmetric=True, traits=NEGATIVE_TYPE)
+
+
+@lru_cache(maxsize=8)
+def singular_vectors(m: int, n: int, seed: int) -> tuple[Array, Array]:
+    """Random left and right singular vectors for the distinct rows and columns of an m × n matrix."""
+    sides, rng = (min(m, FULL_RANK), min(n, FULL_RANK)), np.random.default_rng(seed)
+    u, v = (np.linalg.qr(rng.standard_normal((size, min(sides))))[0] for size in sides)
+    return u, v
 
 
 def spectrum(decay: float, m: int, n: int, rng: Generator) -> Table:
     """Random singular vectors, and singular values i^−decay."""
-    height, width = min(m, DISTINCT), min(n, DISTINCT)
-    u, v = (np.linalg.qr(rng.standard_normal((size, min(height, width))))[0] for size in (height, width))
+    u, v = singular_vectors(m, n, int(rng.integers(2)))
     return Table.spread(u * np.arange(1.0, u.shape[1] + 1) ** -decay @ v.T, (m, n), traits=GENERAL)
 
 
 def spikes(m: int, n: int, rng: Generator) -> Table:
     """Faint noise and a few lone entries that outweigh it: the case in which a sketch's collisions hurt."""
-    values = rng.standard_normal((min(m, DISTINCT), min(n, DISTINCT))) / np.sqrt(m * n)
+    values = rng.standard_normal((min(m, FULL_RANK), min(n, FULL_RANK))) / np.sqrt(m * n)
     count = min(8, min(values.shape) - 1)
     values[range(count), range(count)] = 100 / np.arange(1, count + 1)
     return Table.spread(values, (m, n), (count, count), traits=GENERAL)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sublra.algorithms.lowrank import LowRank
 from sublra.experiments.claims.claim import Claim, Setting
@@ -91,7 +90,7 @@ class Runner:
             trial.cause = f"crashed with {type(exception).__name__}: {' '.join(str(exception).split()):.200}"
         elif flaw := _flaw(fit, setting, rank):
             trial.ok, trial.cause = False, flaw
-        elif instance.table is not None:
+        else:
             _score(trial, self.claim, instance, fit)
         if self.keep:
             trial.oracle, trial.fit, trial.exception = instance.oracle, fit, exception
@@ -120,25 +119,13 @@ def _flaw(fit: LowRank, setting: Setting, rank: float) -> str:
 
 
 def _score(trial: Trial, claim: Claim, instance: Instance, fit: LowRank) -> None:
-    assert instance.table is not None
-    values = instance.table.singular_values
     p, power = (2.0, 2) if claim.schatten is None else (claim.schatten, 1)
-    whole = _norm(values, p) or 1.0
-    with np.errstate(all="ignore"):
-        residual = instance.residual(fit.left, fit.right) / whole
-        if p == 2 or not np.isfinite(residual).all():
-            error = np.nan_to_num(np.linalg.norm(residual), nan=np.inf, posinf=np.inf)
-        else:
-            error = np.float64(_norm(np.linalg.svd(residual, compute_uv=False), p))
-        trial.error, trial.optimum = float(error**power), (_norm(values[trial.k :], p) / whole) ** power
+    if (score := instance.score(fit.left, fit.right, trial.k, p)) is None:
+        return
+    with np.errstate(over="ignore"):
+        trial.error, trial.optimum = (float(np.float64(share) ** power) for share in score)
     margin = trial.eps if claim.error == "additive" else trial.eps * trial.optimum
     trial.allowed = trial.optimum + margin + ROUNDING**power
     trial.ok = trial.error <= trial.allowed
     if not trial.ok:
         trial.cause = f"error {trial.error:.3g} is above the allowed {trial.allowed:.3g}"
-
-
-def _norm(values: NDArray[np.floating], p: float) -> float:
-    """The p-norm of singular values, scaled so that no power overflows."""
-    peak = values.max(initial=0)
-    return float(peak * np.linalg.norm(values / peak, p)) if peak else 0.0
