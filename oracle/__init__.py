@@ -7,5 +7,15 @@ from sublra.oracle.ledger import BudgetExceeded
 from sublra.oracle.matrix import MatrixOracle
 from sublra.oracle.points.oracle import DistanceOracle
 from sublra.oracle.recorder import Recorder
+from sublra.oracle.store.oracle import CachedOracle
 
-__all__ = ["BudgetExceeded", "DistanceOracle", "FunctionOracle", "GraphOracle", "MatrixOracle", "Oracle", "Recorder"]
+__all__ = [
+    "BudgetExceeded",
+    "CachedOracle",
+    "DistanceOracle",
+    "FunctionOracle",
+    "GraphOracle",
+    "MatrixOracle",
+    "Oracle",
+    "Recorder",
+]

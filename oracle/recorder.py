@@ -26,7 +26,7 @@ class Recorder(Oracle):
 
     def __init__(self, oracle: Oracle) -> None:
         ledger = child_ledger(oracle)
-        self._recording = _Recording(oracle._source)
+        self._oracle, self._recording = oracle, _Recording(oracle._source)
         super().__init__(self._recording, ledger)
 
     @property

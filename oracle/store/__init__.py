@@ -1,0 +1,1 @@
+"""A durable store of the entries that were paid for."""
