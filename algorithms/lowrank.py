@@ -48,6 +48,8 @@ class Extension:
     weights: Array
     #: The name of the metric under which those entries are to be read, if it has one.
     metric: str | None = None
+    #: What a symmetric fit added to each landmark's own entry before it placed the landmark itself.
+    shift: float = 0.0
 
     def __post_init__(self) -> None:
         self.__setstate__(dict(vars(self)))

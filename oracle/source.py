@@ -52,6 +52,17 @@ class Traits:
         return replace(self, labels=None, **lost)
 
 
+@dataclass(frozen=True)
+class OnSquares:
+    """A matrix for `complete` that multiplies the squares of the entries, wherever those are computed."""
+
+    matrix: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.matrix.shape
+
+
 class Source:
     """Every method gets valid, non-empty indices.
 
@@ -98,13 +109,14 @@ class Source:
             self.sweep(i, j[strip], add)
         return product
 
-    def complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
+    def complete(self, M: "Array | OnSquares", j: Index, known: Positions, values: Array) -> Array:
         """The factor A[:, j] @ M, whose rows `known` are `values` and are not read. On Dask it stays on the workers."""
         product = np.empty((self.shape[0], M.shape[1]))
         rest, scratch = complement(known, self.shape[0]), Scratch(M.shape[1])
 
         def fill(span: slice, block: Array) -> None:
-            product[rest[span]] = np.matmul(block, M, out=scratch.rows(len(block)))
+            block, matrix = (np.square(block, out=block), M.matrix) if isinstance(M, OnSquares) else (block, M)
+            product[rest[span]] = np.matmul(block, matrix, out=scratch.rows(len(block)))
 
         if len(rest):
             self.sweep(rest, j, fill)

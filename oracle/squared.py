@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sublra.oracle.audit import Audit
+from sublra.oracle.compute.rows import on_changed_blocks
 from sublra.oracle.indexing import Array, Index, Positions
-from sublra.oracle.source import Source
+from sublra.oracle.source import OnSquares, Source
 
 T = TypeVar("T")
 
@@ -36,7 +36,10 @@ class Squared(Source):
         return self._squares(self.source.entries(i, j))
 
     def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
-        return self.source.sweep(i, j, partial(_visit_squares, visit), portable=portable)
+        return self.source.sweep(i, j, on_changed_blocks(_square, visit), portable=portable)
+
+    def complete(self, M: Any, j: Index, known: Positions, values: Array) -> Array:
+        return self.source.complete(OnSquares(M), j, known, values)
 
     def transpose(self) -> Source:
         return Squared(self.source.transpose(), self._audit)
@@ -49,5 +52,5 @@ class Squared(Source):
         return np.square(values, out=values)
 
 
-def _visit_squares(visit: Callable[[slice, Array], T], span: slice, block: Array) -> T:
-    return visit(span, np.square(block, out=block))
+def _square(block: Array) -> Array:
+    return np.square(block, out=block)

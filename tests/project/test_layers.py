@@ -13,10 +13,10 @@ from support import ROOT
 #: folder's `__init__.py` may import it: no method imports another. A folder that is not listed just has no circle.
 ORDERS = {
     "": "metrics oracle algorithms experiments files cli",
-    "metrics": "items base kernels survey named callables registry",
-    "metrics.named": "row scipy",
-    "oracle": "indexing memory ledger compute source audit squared base reader",
-    "oracle.compute": "blas progress threads dask_arrays rows",
+    "metrics": "containers items base kernels survey named callables registry",
+    "metrics.named": "row scipy vectors",
+    "oracle": "indexing memory ledger compute source audit squared base reader function matrix graph points recorder",
+    "oracle.compute": "blas progress threads dask_jobs dask_arrays rows",
     "oracle.graph": "adjacency searches",
     "oracle.points": "threads executor cluster",
     "algorithms": "numerics arguments budget io lowrank error method steps methods registry progress driver",
