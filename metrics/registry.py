@@ -5,10 +5,12 @@ from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any
 
-from sublra.metrics.named import scipy, sphere, text, vectors
+from sublra.metrics.named import records, series, sets, sphere, statistics, text, vectors
 from sublra.metrics.named.row import Named
 
-METRICS: Mapping[str, Named] = MappingProxyType(vectors.ROWS | sphere.ROWS | text.ROWS | scipy.ROWS)
+METRICS: Mapping[str, Named] = MappingProxyType(
+    vectors.ROWS | sphere.ROWS | text.ROWS | sets.ROWS | statistics.ROWS | series.ROWS | records.ROWS
+)
 
 _SPELLINGS = {spelling: name for name, named in METRICS.items() for spelling in (name, *named.aliases)}
 

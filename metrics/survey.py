@@ -42,18 +42,7 @@ class Survey:
 
     def weights(self, params: Mapping[str, Any], name: str = "w") -> Array | None:
         """The parameter that has a number for each feature, checked, or `None` if it was not given."""
-        if params.get(name) is None:
-            return None
-        weights, features = np.asarray(params[name]), self.features
-        if weights.shape != (features,) or weights.dtype.kind not in "biuf":
-            raise ValueError(
-                f"{name} is {weights.dtype} of shape {weights.shape}. Pass {features} numbers, one a feature."
-            )
-        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
-            raise ValueError(
-                f"{name} runs from {weights.min()} to {weights.max()}. Pass finite numbers ≥ 0, not all zero."
-            )
-        return weights.astype(np.float64)
+        return None if params.get(name) is None else checked_weights(params[name], self.features, name)
 
     @cached_property
     def features(self) -> int:
@@ -86,6 +75,16 @@ class Survey:
             self.refuse(partial(_exceeds, np.inf), "holds a NaN or an infinity. Drop that row, or fill in the value.")
             self.refuse(partial(_exceeds, _LARGEST), f"holds a value beyond {_LARGEST:g}. Rescale the points.")
         return Extent(float(largest.max()), float(smallest.min()))
+
+
+def checked_weights(given: Any, features: int, name: str) -> Array:
+    """A number ≥ 0 for each feature, not all of them 0."""
+    weights = np.asarray(given)
+    if weights.shape != (features,) or weights.dtype.kind not in "biuf":
+        raise ValueError(f"{name} is {weights.dtype} of shape {weights.shape}. Pass {features} numbers, one a feature.")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
+        raise ValueError(f"{name} runs from {weights.min()} to {weights.max()}. Pass finite numbers ≥ 0, not all zero.")
+    return weights.astype(np.float64)
 
 
 def _drop_span(visit: Callable[[Any], T], span: slice, chunk: Any) -> T:

@@ -1,7 +1,7 @@
-"""ℓ1, ℓ2, ℓ∞, Canberra and cosine on sparse points, which stay sparse."""
+"""Distances between sparse points, which stay sparse: time and memory follow the stored entries, not the width."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -22,6 +22,9 @@ _L1, _SQUARED, _CANBERRA, _LARGEST, _L2 = map(int, Kind)
 #: A sum that falls below this share of its parts has lost digits, and is computed again directly.
 _CANCELLED = 1e-3
 
+#: A batch as the kernels take it: where each row starts, and each stored entry's feature, value and weight.
+Rows: TypeAlias = tuple[Any, Any, Array, Array]
+
 
 class SparseMetric(Metric):
     """`unit_rows` scales each point to length 1/√2 first, which turns squared distances into cosine ones."""
@@ -31,11 +34,7 @@ class SparseMetric(Metric):
 
     def against(self, ys: Any) -> Filler:
         rows = self._rows(ys)
-        # An inverted index over the features that occur, so that nothing grows with the width of the points.
-        order = np.argsort(rows[1], kind="stable")
-        features, starts = np.unique(rows[1][order], return_index=True)
-        owners = np.repeat(np.arange(ys.shape[0]), np.diff(rows[0]))[order]
-        index = features, np.append(starts, len(order)), owners, rows[2][order]
+        index = _inverted(rows)
         return lambda xs, out: _block(self.kind, self._rows(xs), rows, index, out)
 
     def paired(self, xs: Any, ys: Any) -> Array:
@@ -43,16 +42,84 @@ class SparseMetric(Metric):
         _paired(self.kind, self._rows(xs), self._rows(ys), out)
         return out
 
-    def _rows(self, batch: Any) -> tuple[Any, Any, Array, Array]:
-        """Row starts, features, values and weights."""
-        batch = csr_array(batch, dtype=np.float64)
-        starts, features, values = batch.indptr.astype(np.intp), batch.indices.astype(np.intp), batch.data.copy()
-        weights = np.ones(len(values)) if self.weights is None else self.weights[features]
+    def _rows(self, batch: Any) -> Rows:
+        starts, features, values, weights = _rows(batch, self.weights)
         if self.unit_rows:
             lengths = np.diff(starts)
+            values[weights == 0] = 0  # Or a huge value that does not count would set the scale.
             values /= np.repeat(np.maximum.reduceat(np.abs(values), starts[:-1]), lengths)
             values /= np.repeat(np.sqrt(2 * np.add.reduceat(weights * values**2, starts[:-1])), lengths)
         return starts, features, values, weights
+
+
+class SparseBrayCurtis(Metric):
+    """Σ|a − b| / Σ|a + b|. Unless the values are `signed`, the second sum is just Σa + Σb."""
+
+    def __init__(self, weights: Array | None, *, signed: bool = False) -> None:
+        self.weights, self.signed = weights, signed
+
+    def rows(self, batch: Any) -> Rows:
+        return _rows(batch, self.weights)
+
+    def combine(self, gaps: Array, sums: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.divide(gaps, sums, out=gaps, where=gaps > 0)
+
+    def against(self, ys: Any) -> Filler:
+        columns = self.rows(ys)
+        index, totals = _inverted(columns), _from_origin(_L1, columns)
+
+        def fill(xs: Any, out: Array) -> None:
+            rows = self.rows(xs)
+            sums = _from_origin(_L1, rows)[:, None] + totals
+            if self.signed:
+                _block(_L1, _negated(rows), columns, index, sums)
+            _block(_L1, rows, columns, index, out)
+            self.combine(out, sums)
+
+        return fill
+
+    def paired(self, xs: Any, ys: Any) -> Array:
+        rows, columns = self.rows(xs), self.rows(ys)
+        gaps, sums = np.empty(xs.shape[0]), _from_origin(_L1, rows) + _from_origin(_L1, columns)
+        if self.signed:
+            _paired(_L1, _negated(rows), columns, sums)
+        _paired(_L1, rows, columns, gaps)
+        return self.combine(gaps, sums)
+
+
+class SparseSets(SparseBrayCurtis):
+    """The distances of `kernels.sets`, from the same two sums on zeros and ones."""
+
+    def __init__(self, weights: Array | None, shared: float) -> None:
+        super().__init__(weights)
+        self.shared = shared
+
+    def rows(self, batch: Any) -> Rows:
+        starts, features, values, weights = super().rows(batch)
+        return starts, features, np.ones_like(values), weights
+
+    def combine(self, gaps: Array, sums: Array) -> Array:
+        return super().combine(gaps, gaps + self.shared / 2 * np.maximum(sums - gaps, 0))
+
+
+def _rows(batch: Any, weights: Array | None) -> Rows:
+    """The batch is CSR, or dense where only the other point set is sparse."""
+    batch = csr_array(batch.astype(np.float64, copy=False))
+    starts, features, values = batch.indptr.astype(np.intp), batch.indices.astype(np.intp), batch.data.copy()
+    return starts, features, values, np.ones(len(values)) if weights is None else weights[features]
+
+
+def _negated(rows: Rows) -> Rows:
+    return rows[0], rows[1], -rows[2], rows[3]
+
+
+def _inverted(rows: Rows) -> tuple[Any, Any, Any, Array]:
+    """The features that occur, where each starts, and the rows and values that it has."""
+    order = np.argsort(rows[1], kind="stable")
+    features, starts = np.unique(rows[1][order], return_index=True)
+    owners = np.repeat(np.arange(len(rows[0]) - 1), np.diff(rows[0]))[order]
+    return features, np.append(starts, len(order)), owners, rows[2][order]
 
 
 @kernel

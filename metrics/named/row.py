@@ -1,5 +1,7 @@
 """One named metric: what is known of it, and how it is made for some points."""
 
+import sys
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, TypeAlias
@@ -53,3 +55,19 @@ class Named:
         )
         metric.facts = replace(usual, **self.facts(points, params))
         return metric
+
+
+def flag(params: Params, name: str) -> bool:
+    """A parameter that is true or false, and false by default."""
+    value = params.get(name, False)
+    if value not in (True, False):
+        raise ValueError(f"{name}={value!r} is not a truth value. Pass True or False.")
+    return bool(value)
+
+
+def warn(message: str) -> None:
+    """Warn of points that a metric takes, but is not meant for, at the line outside this package that passed them."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sublra."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

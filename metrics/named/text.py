@@ -39,7 +39,8 @@ class Levenshtein(Metric):
         from rapidfuzz import process
         from rapidfuzz.distance.Levenshtein import distance
 
-        return getattr(process, name)(xs, ys, scorer=distance, scorer_kwargs={"weights": self.costs}, dtype=np.int32)
+        dtype = np.int32 if self.costs == (1, 1, 1) else np.int64  # Large costs would wrap the smaller, faster type.
+        return getattr(process, name)(xs, ys, scorer=distance, scorer_kwargs={"weights": self.costs}, dtype=dtype)
 
 
 def _costs(params: Params) -> tuple[int, int, int]:

@@ -13,7 +13,7 @@ from sublra.metrics.kernels import dense
 from sublra.metrics.kernels.jit import COMPILING
 from sublra.metrics.kernels.tiles import SUMS_BYTES, Term
 from sublra.metrics.named import scipy
-from sublra.metrics.named.row import Named, Params
+from sublra.metrics.named.row import Named, Params, warn
 from sublra.metrics.survey import Survey
 
 
@@ -97,10 +97,6 @@ def _canberra(v: Vectors) -> Metric:
     return dense.Folded(Term.CANBERRA, v.weights, v.dtype(exact_on_integers=False))
 
 
-def _jaccard(v: Vectors) -> Metric:
-    return dense.Jaccard(v.weights, np.float32 if v.plain else np.float64)
-
-
 _L1 = Kernels(_manhattan, "cityblock", "L1", of_differences=True)
 _L2 = Kernels(_euclidean, "euclidean", "L2", of_differences=True)
 _LINF = Kernels(lambda v: dense.Chebyshev(v.weights, v.dtype()), "chebyshev", "LARGEST", of_differences=True)
@@ -113,6 +109,19 @@ def _minkowski(points: Survey, params: Params) -> Metric:
         raise ValueError(f"Minkowski's p={p!r} is out of range. Pass a positive number.")
     special = {1: _L1, 2: _L2, np.inf: _LINF}.get(float(p))
     return _LP(points, params) if special is None else special(points, {"w": params.get("w")})
+
+
+def _bray_curtis(points: Survey, params: Params) -> Metric:
+    if points.signed:
+        warn(
+            "braycurtis is meant for amounts, and some values are negative. Σ|x − y| / Σ|x + y| is then not bounded "
+            "by 1. Pass the amounts before any centring or logarithm, or use l1."
+        )
+    if points.sparse:
+        from sublra.metrics.kernels.sparse import SparseBrayCurtis
+
+        return SparseBrayCurtis(points.weights(params), signed=points.signed)
+    return Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis")(points, params)
 
 
 def _minkowski_facts(points: Survey, params: Params) -> dict[str, Any]:
@@ -164,11 +173,6 @@ ROWS = {
         negative_type=True,
         build=Kernels(lambda v: dense.Hamming(v.weights, v.dtype()), "hamming", of_differences=True),
     ),
-    "jaccard": Named(True, ("jacc", "ja", "j"), negative_type=True, build=Kernels(_jaccard, "jaccard")),
     # Without negative values it is 1 − 2·Σmin(a, b) / (Σa + Σb), and both Σmin(a, b) and 1 / (Σa + Σb) are kernels.
-    "braycurtis": Named(
-        False,
-        build=Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis"),
-        facts=lambda points, params: {"negative_type": not points.signed},
-    ),
+    "braycurtis": Named(False, build=_bray_curtis, facts=lambda points, params: {"negative_type": not points.signed}),
 }

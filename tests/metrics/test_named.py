@@ -13,9 +13,9 @@ from sklearn.metrics.pairwise import haversine_distances
 from sublra import DistanceOracle
 from sublra.metrics import METRICS
 
-SCIPY = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
-SETS = {"dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"}
-VECTOR_METRICS = [name for name in METRICS if name not in ("haversine", "levenshtein")]
+SCIPY = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev", "tanimoto": "jaccard"}
+SETS = {"dice", "jaccard", "tanimoto", "rogerstanimoto", "russellrao", "sokalsneath", "yule"}
+VECTOR_METRICS = [name for name in METRICS if METRICS[name].takes == "vectors" and name != "haversine"]
 DTYPES = ["f8", "f4", "f2", ">f8", "g", "u1", "i1", "i2", "u4", "i8", "u8"]
 LAYOUTS = {
     "C": lambda X: X,
@@ -73,7 +73,7 @@ def test_blocks_and_pairs_match_scipy(name, dtype, layout, shape, weighted, seed
 def test_every_spelling_that_scipy_knows_is_known():
     X = np.random.default_rng(0).random((30, 4))
     for spelling, info in distance._METRIC_ALIAS.items():
-        data = X > 0.5 if "bool" in info.types[:1] else X
+        data = X > 0.5 if info.canonical_name in SETS else X
         data = np.c_[data, np.ones(30, data.dtype)] if data.dtype == bool else data
         found = everything(DistanceOracle(data, metric=spelling))[np.triu_indices(30, 1)]
         np.testing.assert_allclose(found, distance.pdist(data, spelling), atol=1e-12, err_msg=spelling)
@@ -109,12 +109,13 @@ def test_what_is_marked_as_of_negative_type_is_so(name, features):
     A = everything(oracle)
     assert oracle._source.metric.facts.negative_type
     assert least_eigenvalue(A) > -1e-12
-    assert A.diagonal().max() < 1e-12
+    assert not A.diagonal().any()
 
 
 @pytest.mark.parametrize(
     ("name", "p"), [("linf", None), ("braycurtis", None), *(("minkowski", p) for p in (0.7, 1, 1.5, 2, 4, np.inf))]
 )
+@pytest.mark.filterwarnings("ignore:braycurtis is meant for amounts")
 def test_the_mark_of_negative_type_follows_the_points_and_parameters(name, p):
     X = np.random.default_rng(0).normal(size=(200, 5))
     oracle = DistanceOracle(X, metric=name, metric_params=p and {"p": p})
@@ -123,6 +124,7 @@ def test_the_mark_of_negative_type_follows_the_points_and_parameters(name, p):
 
 @pytest.mark.parametrize("name", ["l1", "l2", "linf", "canberra", "sqeuclidean", "cosine", "braycurtis"])
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.filterwarnings("ignore:braycurtis is meant for amounts")
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_array])
 def test_sparse_points_match_dense_ones(name, weighted, form):
     rng = np.random.default_rng(0)
