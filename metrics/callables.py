@@ -1,26 +1,43 @@
 """The user's own metric, in its three forms: plain Python, `numba.njit` and `batched`."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterable
 from copy import copy
-from functools import partial, update_wrapper
+from functools import partial, reduce, update_wrapper
 from itertools import repeat
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
-import numba
 import numpy as np
 from numba.extending import is_jitted
 
 from sublra.metrics.base import Array, Filler, Metric, blame
 from sublra.metrics.items import Objects, is_sparse
+from sublra.metrics.jitted import try_jitted
+
+#: scipy's functions of presence and absence, which give nonsense on other numbers.
+_SCIPY_ON_BITS = ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
+#: An imaginary part below this is rounding, such as a matrix square root leaves.
+_IMAGINARY = 1e-6
 
 
 class batched:
-    """Mark `function(xs, ys)` as a metric that returns a whole (len(xs), len(ys)) block of distances.
+    """Mark a function as a metric that returns a whole block of distances from one call.
 
-    `xs` and `ys` are some rows of the points where those are an array, and lists of the items otherwise.
+    Parameters
+    ----------
+    function : callable
+        ``function(xs, ys, **metric_params)`` returns real numbers of shape ``(len(xs), len(ys))``. ``xs`` and ``ys``
+        are some rows of the points where those are an array, and lists of the items otherwise. An entry must depend
+        on its own pair alone, so take any scale or statistic from all the points beforehand.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> @sublra.batched
+    ... def longer_by(xs, ys):
+    ...     return [[abs(len(x) - len(y)) for y in ys] for x in xs]
+    >>> sublra.DistanceOracle(["a", "abc", "abcdef"], metric=longer_by).rows([0])
+    array([[0., 2., 5.]])
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -34,20 +51,75 @@ class batched:
 
     def __reduce__(self) -> Any:
         # Used as a decorator, this object has taken over the function's name, under which pickle would look for it.
-        name = getattr(self, "__qualname__", "")
-        if getattr(inspect.getmodule(self._function), name, None) is self and self.__module__ != "__main__":
-            return name
+        name, module = getattr(self, "__qualname__", ""), inspect.getmodule(self._function)
+        if reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module) is self:
+            if self.__module__ != "__main__":
+                return name
+            # A Dask worker has no copy of the script, so the function must be there for cloudpickle to send whole.
+            # Plain pickle sends its name, which now says where it can be found.
+            self._function.__qualname__ = f"{name}._function"
         return batched, (self._function,)
 
 
-def from_callable(function: Callable[..., Any], params: dict[str, Any], sets: Iterable[Any]) -> Metric:
+def from_callable(function: Callable[..., Any], params: dict[str, Any], rows: Any, cols: Any) -> Metric:
     """The fastest way to call `function` on these point sets."""
     extra = _extra_arguments(function, params)
-    if isinstance(function, batched):
-        return Batched(function, params)
-    if is_jitted(function) and extra is not None and all(map(_numba_takes, sets)):
-        return Jitted(function, extra)
-    return Plain(function, params)
+    if is_jitted(function) and extra is not None and (jitted := try_jitted(function, extra, rows, cols)):
+        return jitted
+    kind = Batched if isinstance(function.func if isinstance(function, partial) else function, batched) else Plain
+    if (name := scipys_name(function)) and name != "hamming" and _holds_numbers(rows) and _holds_numbers(cols):
+        function = partial(_as_cdist_calls, function, bool if name in _SCIPY_ON_BITS else np.float64)
+    elif any(map(_is_nested_list, (rows, cols))):
+        function = _OrOnArrays(function)
+    return kind(function, params)
+
+
+def scipys_name(function: Any) -> str | None:
+    """The name of one of the functions in `scipy.spatial.distance`, or `None`."""
+    ours = inspect.isfunction(function) and function.__module__ == "scipy.spatial.distance"
+    return function.__name__ if ours else None
+
+
+def _holds_numbers(points: Any) -> bool:
+    if isinstance(points, Objects):
+        return _is_nested_list(points)
+    return not is_sparse(points) and points.dtype.kind in "biuf"
+
+
+def _as_cdist_calls(function: Callable[..., Any], dtype: Any, x: Any, y: Any, /, **params: Any) -> Any:
+    """`cdist` converts the points for scipy's own functions, in which unsigned integers would wrap."""
+    return function(np.asarray(x, dtype), np.asarray(y, dtype), **params)
+
+
+def _is_nested_list(points: Any) -> bool:
+    """Whether the items are lists or tuples of numbers, all of one length."""
+    items = points[:] if isinstance(points, Objects) else [None]
+    if not all(isinstance(item, list | tuple) and len(item) == len(items[0]) for item in items):
+        return False
+    return all(isinstance(value, int | float | np.number | np.bool_) for item in items for value in item)
+
+
+class _OrOnArrays:
+    """Items reach a metric untouched, but `cdist` makes arrays of lists, and a metric may be written for those.
+
+    One that fails on lists, and not on arrays, gets arrays from then on.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.needs_arrays = function, False
+
+    def __call__(self, x: Any, y: Any, /, **params: Any) -> Any:
+        if self.needs_arrays:
+            return self.function(np.array(x), np.array(y), **params)
+        try:
+            return self.function(x, y, **params)
+        except (TypeError, AttributeError) as on_lists:
+            try:
+                value = self.function(np.array(x), np.array(y), **params)
+            except Exception:
+                raise on_lists from None
+        self.needs_arrays = True
+        return value
 
 
 class _Callable(Metric):
@@ -82,7 +154,7 @@ class Plain(_Callable):
             except Exception as error:
                 blame(error, divmod(len(values), len(others)))
                 raise
-            out[:] = _as_numbers(values).reshape(out.shape)
+            out[:] = np.reshape(values, out.shape)
 
         return fill
 
@@ -93,75 +165,14 @@ class Plain(_Callable):
         except Exception as error:
             blame(error, (len(values), len(values)))
             raise
-        return _as_numbers(values)
+        return np.array(values)
 
     def _extend(self, values: list[Any], xs: Iterable[Any], ys: list[Any]) -> None:
         expected = len(values) + len(ys)
-        values.extend(map(self.function, *self.ordered(xs, ys)))
+        # Each result is converted at once, since a metric may hand back the same buffer every time.
+        values.extend(map(_as_number, map(self.function, *self.ordered(xs, ys))))
         if len(values) < expected:  # `map` takes the metric's own StopIteration for the end of its input.
             raise StopIteration
-
-
-class Jitted(_Callable):
-    """A compiled loop around a compiled metric. numba cannot cache it, so each process compiles it once."""
-
-    threaded = True
-    grain, paced = 1 << 16, True
-
-    def __init__(self, function: Callable[..., Any], extra: tuple[Any, ...]) -> None:
-        super().__init__(_with_vector_sums(function), {})
-        self.extra = extra
-
-    def against(self, ys: Any) -> Filler:
-        ys = _for_numba(ys)
-        return lambda xs, out: self._run(_for_numba(xs), ys, False, out)
-
-    def paired(self, xs: Any, ys: Any) -> Array:
-        out = np.empty((len(xs), 1))
-        self._run(_for_numba(xs), _for_numba(ys), True, out)
-        return out[:, 0]
-
-    def _run(self, xs: Any, ys: Any, paired: bool, out: Array) -> None:
-        place = np.full(2, -1)
-        values = np.empty(out.shape[::-1]) if self.swapped and not paired else out
-        try:
-            _loop(self.function, *self.ordered(xs, ys), self.extra, paired, place, values)
-        except Exception as error:
-            if place[0] >= 0:
-                blame(error, self.ordered(*place.tolist()))
-            raise
-        if values is not out:
-            out[:] = values.T
-
-
-_vectorized: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
-
-
-def _with_vector_sums(function: Any) -> Any:
-    """A private copy that may reorder its sums, as our kernels do. In strict order, each addition waits for the last.
-
-    A function is left as it is if it sets `fastmath` or a signature, or uses any global but numpy and math: a copy
-    would freeze those at other values, or pass its flags on to them.
-    """
-    source = function.py_func
-    used = [source.__globals__[name] for name in source.__code__.co_names if name in source.__globals__]
-    alone = not source.__closure__ and all(value is np or value is math for value in used)
-    if not alone or "fastmath" in function.targetoptions or not getattr(function, "_can_compile", False):
-        return function
-    if function not in _vectorized:
-        options = function.targetoptions | {"fastmath": {"reassoc"}}
-        _vectorized[function] = numba.jit(locals=function.locals, **options)(source)
-    return _vectorized[function]
-
-
-@numba.njit(nogil=True)
-def _loop(function: Any, xs: Any, ys: Any, extra: Any, paired: bool, place: Any, out: Array) -> None:
-    for a in range(out.shape[0]):
-        place[0] = a
-        x = xs[a]
-        for b in range(out.shape[1]):
-            place[1] = c = a if paired else b
-            out[a, b] = function(x, ys[c], *extra)
 
 
 class Batched(_Callable):
@@ -191,7 +202,9 @@ class Batched(_Callable):
 def _extra_arguments(function: Callable[..., Any], params: dict[str, Any]) -> tuple[Any, ...] | None:
     """`params` in the function's own order, or `None` if they can only be passed by name."""
     try:
-        signature = inspect.signature(function)
+        # A decorator may supply arguments itself, so its own signature counts, and not that of what it wraps.
+        inner = function._function if isinstance(function, batched) else function
+        signature = inspect.signature(getattr(inner, "py_func", inner), follow_wrapped=False)
     except (TypeError, ValueError):
         return None
     try:
@@ -208,41 +221,16 @@ def _listed(batch: Any) -> list[Any]:
     return [batch[a : a + 1] for a in range(batch.shape[0])] if is_sparse(batch) else list(batch)
 
 
-def _as_numbers(values: list[Any]) -> Array:
-    try:
-        numbers = np.array(values)
-        if numbers.size == len(values) and numbers.dtype.kind in "biufO":
-            return numbers.astype(np.float64, copy=False).ravel()
-    except (TypeError, ValueError):
-        pass
-    odd = next((value for value in values if not isinstance(value, int | float | np.integer | np.floating)), values[0])
+def _as_number(value: Any) -> float:
+    """One result of a plain metric: a number of any type, or an array or tensor that holds just one."""
+    if isinstance(value, float):
+        return value
+    number = value.item() if hasattr(value, "item") and all(n == 1 for n in getattr(value, "shape", ())) else value
+    if isinstance(number, complex) and abs(number.imag) <= _IMAGINARY * max(1, abs(number.real)):
+        return number.real
+    if hasattr(number, "__float__") and not getattr(number, "shape", ()):
+        return float(number)
     raise TypeError(
-        f"The metric returned {odd!r:.60}. Return one real number for a pair, "
+        f"The metric returned {value!r:.60}. Return one real number for a pair, "
         "or wrap a function of two batches in sublra.batched."
-    )
-
-
-def _numba_takes(points: Any) -> bool:
-    """Whether the items have one type that numba knows. Others reach a jitted metric through Python."""
-    if not isinstance(points, Objects):
-        return not is_sparse(points) and points.dtype.kind in "biufc"
-    kinds = set(map(_numba_kind, points[:]))
-    return len(kinds) == 1 and None not in kinds
-
-
-def _numba_kind(item: Any) -> Any:
-    if type(item) is list:
-        array = np.array(item) if set(map(type, item)) <= {int, float} else np.array([None])
-        return (list, array.dtype) if array.dtype.kind in "if" else None
-    if type(item) is np.ndarray:
-        return (item.dtype, item.ndim) if item.dtype.kind in "biufc" else None
-    return type(item) if type(item) in (str, float) or (type(item) is int and abs(item) < 2**63) else None
-
-
-def _for_numba(batch: Any) -> Any:
-    if isinstance(batch, np.ndarray):
-        return np.require(batch, requirements=["C", "W", "A"])
-    # numba has deprecated Python lists as arguments, and reads an array of the same numbers in the same ways.
-    return numba.typed.List(
-        _for_numba(np.asarray(item)) if isinstance(item, list | np.ndarray) else item for item in batch
     )

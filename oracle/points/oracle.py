@@ -8,7 +8,7 @@ from typing import Any
 
 from sublra.metrics import registry
 from sublra.metrics.base import Metric
-from sublra.metrics.callables import from_callable
+from sublra.metrics.callables import from_callable, scipys_name
 from sublra.metrics.containers import align, align_parameters, labels_of, unwrap
 from sublra.metrics.items import as_items, is_remote
 from sublra.metrics.survey import Survey
@@ -18,26 +18,47 @@ from sublra.oracle.compute.threads import available_threads
 from sublra.oracle.points.threads import Engine, points_per_chunk
 from sublra.oracle.source import Traits
 
+#: The parameters that `cdist` takes from the points for these functions of scipy's.
+_FROM_THE_DATA = {"seuclidean": "V", "mahalanobis": "VI"}
+
 
 class DistanceOracle(Oracle):
     """The matrix A[i, j] = metric(X[i], Y[j]), which is never stored.
 
     Parameters
     ----------
-    X, Y : the row and column points. Without `Y`, the columns are `X` again. For a named metric each is an array
-        (also memory-mapped, sparse or Dask), a DataFrame or a list, with a point to a row. A callable gets the
-        items of any sequence, untouched. Arrays are not copied, so leave them unchanged while the oracle lives.
-    metric : a name from `sublra.metrics.METRICS` or one of its aliases; `f(x, y) -> float`, plain or compiled
-        with `numba.njit`; or `sublra.batched(f)`.
-    metric_params : keyword arguments for the metric.
-    symmetric : by default true for one point set and false for two. A callable is only presumed symmetric, and
-        a fit that sees otherwise goes on as m × n and says so. Under `symmetric=True` that is an error.
-    threads : by default all cores, but one for a plain or batched Python callable, which need not be thread-safe.
-    executor : a `concurrent.futures.Executor` over which to spread the blocks of a costly metric.
+    X : array-like, DataFrame or sequence
+        The row points. For a named metric they are an array (also memory-mapped, sparse, Dask or xarray), a table
+        (pandas, polars or Arrow) or a list, with a point to a row. A callable gets the items of any sequence,
+        untouched. Arrays are not copied, so leave them unchanged while the oracle lives.
+    Y : array-like, DataFrame or sequence, optional
+        The column points, by default `X` again. Where both name their features, those are matched by name.
+    metric : str or callable, default "l2"
+        A name from ``sublra.metrics.METRICS`` or one of its aliases; ``f(x, y) -> float``, plain or compiled with
+        ``numba.njit``; or ``sublra.batched(f)``.
+    metric_params : mapping, optional
+        Keyword arguments for the metric.
+    symmetric : bool, optional
+        By default true for one point set and false for two. A callable is only presumed symmetric, and a fit that
+        sees otherwise goes on as m × n and says so. Under ``symmetric=True`` that is an error.
+    threads : int, optional
+        By default all cores, but one for a plain or batched Python callable, which need not be thread-safe.
+    executor : concurrent.futures.Executor, optional
+        The workers over which to spread the blocks of a costly metric.
 
     Attributes
     ----------
-    metric_params : the parameters in force, with any that were taken from the data.
+    metric_params : dict
+        The parameters in force, with any that were taken from the data.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> oracle = sublra.DistanceOracle([[0, 0], [3, 4], [6, 8]], metric="l2")
+    >>> oracle.rows([0])
+    array([[ 0.,  5., 10.]])
+    >>> oracle.queries
+    3
     """
 
     def __init__(
@@ -103,9 +124,12 @@ def _bind(metric: Any, params: dict[str, Any], given: dict[str, Any], threads: i
         from sublra.oracle.compute.dask_arrays import by_rows
 
         sets = {key: by_rows(points) if is_remote(points) else points for key, points in sets.items()}
-    if row is None:
-        return sets, from_callable(metric, params, sets.values())
-    return sets, row.bind(Survey(sets, partial(_map_points, threads)), params)
+    if row is not None:
+        return sets, row.bind(Survey(sets, partial(_map_points, threads)), params)
+    name = scipys_name(metric)
+    if name in _FROM_THE_DATA and params.get(_FROM_THE_DATA[name]) is None:
+        _bind(name, params, given, threads)  # Adds the parameter.
+    return sets, from_callable(metric, params, sets["X"], sets.get("Y", sets["X"]))
 
 
 def _map_points(threads: int, points: Any, visit: Callable[[slice, Any], Any]) -> list[Any]:
