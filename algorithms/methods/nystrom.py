@@ -1,16 +1,19 @@
 """The simplest sampling baseline: uniform landmarks and a plain pseudo-inverse."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import balanced, method
-from sublra.algorithms.numerics.sampling import regression_size
+from sublra.algorithms.numerics.sampling import regression_size, squared_norms
 from sublra.oracle.indexing import Array, Positions
 from sublra.oracle.reader import Reader
+
+#: The best fit has ‖fit‖² = ⟨A, fit⟩, and one with twice that is no better than zeros. This multiple is a blow-up.
+_MOST_ENERGY = 1.5
 
 
 def _least_landmarks(reader: Reader, rank: int, eps: float | None) -> int:
@@ -27,15 +30,44 @@ def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> i
 def nystrom(
     reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
 ) -> LowRank:
-    """[C·W⁺·R]_k, for uniformly drawn columns C and rows R that cross in W. It has no guarantee.
-
-    A symmetric matrix uses its columns as the rows too. W is indefinite for distances, and an eigenvalue near
-    zero can ruin the fit: this is the baseline that `pivoted` repairs.
+    """The best rank k of C·W⁺·R, for uniformly drawn columns C and rows R that cross in W.
 
     Parameters
     ----------
-    eps : take 2k·(1 + 1/ε) landmarks. That sets the reads, and promises nothing.
-    budget : the most entries to read. Without `eps`, all of it goes to landmarks.
+    oracle : Oracle
+        Any m × n matrix. A symmetric one uses its columns as the rows too.
+    rank : int
+        The width k of the factors.
+    eps : float, optional
+        Take 2k·(1 + 1/ε) landmarks. That sets the reads, and promises nothing.
+    budget : int, optional
+        The most entries to read. Without `eps`, all of it goes to landmarks.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        Factors that support `extend`, with no estimate of their error.
+
+    Notes
+    -----
+    **Nothing is proved** for distances: the method [1]_ is meant for positive semidefinite matrices. Here W is
+    indefinite, and a singular value near zero can ruin the fit. This is the baseline that `pivoted` repairs.
+
+    **This code** is the textbook formula, unless that gives a fit far larger than the entries read allow. Then it
+    drops W's smallest singular values, and says so in the fit's `notes`.
+
+    References
+    ----------
+    .. [1] C. K. I. Williams and M. Seeger, "Using the Nyström Method to Speed Up Kernel Machines", NIPS 2000.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.DistanceOracle(np.random.default_rng(0).normal(size=(1000, 3)))
+    >>> len(sublra.algorithms.nystrom(oracle, 4, budget=30_000, rng=0).landmarks)
+    30
     """
     m, n = reader.shape
     reads = method_reads(reader, rank, budget)
@@ -57,11 +89,49 @@ def nystrom(
     reader.phase("landmarks")
     columns = _whole_columns(reader, rows, cols[:kept], core[:, :kept])
     mirrored = columns if reader.symmetric else _whole_columns(reader.T, cols, rows[:kept], core.T[:, :kept])
-    u, s, vt = np.linalg.svd(core[:kept, :kept])
-    root = np.divide(1, np.sqrt(s), out=np.zeros_like(s), where=s > 1e-13 * s.max(initial=0))
-    extension, order = vt.T * root, np.argsort(cols[:kept])
-    left, right = columns @ extension, mirrored @ (u * root)
-    return balanced(left, right, rank, landmarks=cols[order], extension=extension[order])
+    return _skeleton(Cross(rows[:kept], cols[:kept], columns, mirrored), rank)
+
+
+class Cross(NamedTuple):
+    """The entries read: C = A[:, cols], and R = A[rows] as its transpose."""
+
+    rows: Positions
+    cols: Positions
+    columns: Array
+    mirrored: Array
+
+    def is_credible(self, fit: LowRank) -> bool:
+        """Whether a balanced fit's norm is in keeping with its inner product with A, as these entries estimate it."""
+        left, right, (m, n), size = fit.left, fit.right, fit.shape, max(len(self.cols), 1)
+        by_columns = n / size * np.vdot(self.columns @ right[self.cols], left)
+        by_rows = m / size * np.vdot(self.mirrored @ left[self.rows], right)
+        by_core = m * n / size**2 * np.vdot(self.columns[self.rows] @ right[self.cols], left[self.rows])
+        # Only the columns meet a far row, and only the rows a far column. Both meet the rest, as the core does.
+        inner = max(by_columns + by_rows - by_core, min(by_columns, by_rows))
+        return bool((squared_norms(left.T) ** 2).sum() <= _MOST_ENERGY * inner)
+
+
+def _skeleton(cross: Cross, rank: int) -> LowRank:
+    """[C·W⁺·R]_k, from as many of W's singular values as leave it credible."""
+    u, s, vt = np.linalg.svd(cross.columns[cross.rows])
+    used = nonzero = int((s > 1e-13 * s.max(initial=0)).sum())
+    root, order = 1 / np.sqrt(s[:nonzero]), np.argsort(cross.cols)
+    extension = vt[:nonzero].T * root
+    left, right = cross.columns @ extension, cross.mirrored @ (u[:, :nonzero] * root)
+    while True:
+        fit = balanced(
+            left[:, :used], right[:, :used], rank, landmarks=cross.cols[order], extension=extension[order, :used]
+        )
+        if cross.is_credible(fit):
+            break
+        used = used * 3 // 4
+    if used == nonzero and (used or not cross.columns.any()):
+        return fit
+    note = (
+        f"Nyström's formula fails on these landmarks, whose block is nearly singular. This fit uses {used} of the "
+        f"block's {len(s)} singular values. The default method is more accurate."
+    )
+    return fit.replace(notes=(note,))
 
 
 def _crosses(reads: int, m: int, n: int) -> int:
