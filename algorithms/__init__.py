@@ -18,6 +18,7 @@ from sublra.algorithms.methods.indyk import indyk as indyk
 from sublra.algorithms.methods.bakshi_woodruff.fit import bakshi_woodruff as bakshi_woodruff
 from sublra.algorithms.methods.bakshi_woodruff.fit import bakshi_woodruff_recursive as bakshi_woodruff_recursive
 from sublra.algorithms.methods.squared_euclidean.fit import squared_euclidean as squared_euclidean
+from sublra.algorithms.methods.squared_euclidean.fit import negative_type as negative_type
 from sublra.algorithms.methods.clarkson_woodruff import clarkson_woodruff as clarkson_woodruff
 from sublra.algorithms.methods.schatten import schatten as schatten
 from sublra.algorithms.methods.nystrom import nystrom as nystrom

@@ -61,7 +61,7 @@ def schatten_error(
     m, n = oracle.shape
     require_memory(32 * m * n, f"A dense SVD of {m:,} × {n:,}", "Use sublra.exact_error, which streams.")
 
-    matrix = oracle.block(None, None)
+    matrix = fit.reader_of(oracle).block(None, None)
     spectrum = np.linalg.svd(matrix, compute_uv=False)
     matrix -= fit.to_dense()
 

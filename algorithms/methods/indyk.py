@@ -67,7 +67,7 @@ def indyk(
     **The paper** proves its weights for the rows, and that no algorithm reads fewer entries. Its Theorem 1.1 also
     needs the top k directions of O(k/ε) sampled rows to be good, which is false: that takes order k/ε² rows.
 
-    **This code** keeps the whole span of the sampled rows. It chooses the k directions within it from (k + 3)/ε²
+    **This code** keeps the whole span of the sampled rows. It chooses the k directions within it from order k/ε²
     further rows, of which it needs only the entries in the regression's columns.
 
     **Only tested**, and not proved, is that this meets the bound with probability 0.9.

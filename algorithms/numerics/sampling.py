@@ -90,7 +90,7 @@ def leverage_sample(basis: Array, size: int, rng: np.random.Generator) -> Sample
 def alike(rows: Array, rng: np.random.Generator) -> NDArray[np.uint16]:
     """The side of 16 random hyperplanes on which each row falls. Rows that they seldom part get nearby keys."""
     normals = rng.standard_normal((rows.shape[1], 16))
-    sides = [np.packbits(rows[span] @ normals > 0) for span in spans(len(rows), 4096)]
+    sides = [np.packbits(rows[span] @ normals > 0) for span in spans(len(rows) or 1, 4096)]
     return np.concatenate(sides).view(">u2").astype(np.uint16)
 
 
@@ -105,12 +105,13 @@ def regression_size(rank: int, eps: float) -> int:
 
 
 def ranking_size(rank: int, eps: float) -> int:
-    """The rows, sampled by squared norm, whose top k directions lose under ε‖A‖²: (k + 3)/ε², rounded up.
+    """The rows, sampled by squared norm, whose top k directions lose under ε‖A‖²: (4 + k/8)/ε², rounded up.
 
-    Frieze, Kannan and Vempala's bound is of order k/ε². The constant is set by two orthogonal kinds of row in the
-    shares (1 ± ε)/2: at k = 1, it takes 4/ε² independent draws to tell the commoner kind by two standard errors.
+    Frieze, Kannan and Vempala prove the order k/ε². The constants come from orthogonal kinds of row. Of two kinds
+    in the shares (1 ± ε)/2, s draws tell the commoner by ε·√s standard errors. Among 2k kinds in nearly equal
+    shares, the misjudged ones cost about √(k/8s)·‖A‖².
     """
-    return math.ceil((rank + 3) / max(eps, 1e-12) ** 2)
+    return math.ceil((4 + rank / 8) / max(eps, 1e-12) ** 2)
 
 
 def rows_and_columns(reads: int, shape: tuple[int, int], least: int) -> tuple[int, int]:

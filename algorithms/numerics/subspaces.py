@@ -1,8 +1,12 @@
 """Bases of tall matrices. A Gram matrix does the work where it keeps enough digits, and LAPACK's QR elsewhere."""
 
+import itertools
+import math
+
 import numpy as np
 from scipy import linalg
 
+from sublra.algorithms.numerics.sampling import squared_norms
 from sublra.oracle.indexing import Array
 
 #: Singular values below this share of the largest are rounding.
@@ -41,14 +45,25 @@ def top_right_vectors(matrix: Array, rank: int) -> Array:
     return orthonormal((_top_short_vectors(matrix, rank).T @ matrix).T)
 
 
-def near_top_right_vectors(matrix: Array, rank: int, rng: np.random.Generator) -> Array:
-    """`top_right_vectors` of a large matrix, nearly, by one round of subspace iteration in O(m·n·k) time."""
+def near_top_right_vectors(matrix: Array, rank: int, rng: np.random.Generator, excess: float = math.inf) -> Array:
+    """`top_right_vectors` of a large matrix, nearly, by rounds of subspace iteration of O(m·n·k) time each.
+
+    One round is made, and then more until the vectors should lose under `excess`·‖matrix‖² against the exact ones.
+    """
     width = 2 * rank + 10
     if min(matrix.shape) <= 4 * width:
         return top_right_vectors(matrix, rank)
+    allowed = excess * squared_norms(matrix).sum()
     span = orthonormal(matrix @ rng.standard_normal((matrix.shape[1], width)))
-    span = orthonormal(matrix @ orthonormal(matrix.T @ span))
-    return top_right_vectors(span.T @ matrix, rank)
+    projected = span.T @ matrix
+    for rounds in itertools.count(1):
+        projected = orthonormal(matrix @ orthonormal(projected.T)).T @ matrix
+        # After q rounds, a direction is confused only with those outside the span whose σ² is within a share
+        # ln(n)/2q of its own. The least σ² within the span stands for those outside.
+        least = np.linalg.eigvalsh(projected @ projected.T)[0] if len(projected) == width else 0
+        if least <= 0 or rank * least * math.log(matrix.shape[1]) / (2 * rounds) <= allowed:
+            break
+    return top_right_vectors(projected, rank) if len(projected) else projected.T
 
 
 def _top_short_vectors(matrix: Array, rank: int) -> Array:

@@ -97,7 +97,7 @@ def _present_majority(runs: pd.DataFrame) -> Iterator[Section]:
 def _hidden_tasks(setup: Setup) -> Iterator[Task]:
     sizes, runs = [setup.points * 2**power // 16 for power in range(5)], 100 if setup.full else 40
     for name, method in METHODS.items():
-        covered = method.guarantee is None or method.guarantee.matrices != "squared-euclidean"
+        covered = method.guarantee is None or method.guarantee.matrices in ("metric", "any")
         if (method.samples and covered) or name == "clarkson-woodruff":
             yield Task(f"hidden entry: {name}", partial(_seek, setup, name, sizes, runs), f"{sizes} {runs}")
 
@@ -129,7 +129,8 @@ def _present_hidden(runs: pd.DataFrame) -> Iterator[Section]:
         "The hidden entry",
         f"Bakshi and Woodruff's Theorem 5.1, at rank {HIDDEN_RANK}, where the optimum is 0: the share of "
         f"{len(runs) // len(means)} runs that reach it, and in brackets the reads as a share of the matrix. "
-        "squared-euclidean does not apply to this matrix, and clarkson-woodruff, which reads it all, is the control.",
+        "The matrix is not of negative type, so two methods do not apply. "
+        "clarkson-woodruff, which reads it all, is the control.",
         pd.DataFrame(rows, columns=["method", *(f"n = {n:,}" for n in runs.n.unique())]),
         figure,
         "hidden-entry",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sublra.algorithms.arguments import check_fraction
 from sublra.algorithms.budget import method_reads
-from sublra.algorithms.numerics.sampling import regression_size
+from sublra.algorithms.numerics.sampling import ranking_size, regression_size
 from sublra.oracle.reader import Reader
 
 _LEAST_GAMMA = 0.01
@@ -27,7 +27,7 @@ def plan(reader: Reader, rank: int, gamma: float, eps: float | None, budget: int
     """The sizes of every level, from the theorem or from the budget."""
     shape, depth = reader.shape, _depth(gamma)
     if eps is not None:
-        return _theorem_levels(shape, regression_size(rank, eps), gamma, depth)
+        return _theorem_levels(shape, rank, eps, gamma, depth)
 
     def reads(size: int, depth: int) -> int:
         return most_reads(shape, _scaled_levels(shape, rank, size, depth))
@@ -45,7 +45,7 @@ def least_reads(reader: Reader, rank: int, *, gamma: float, eps: float | None, *
     shape, depth = reader.shape, _depth(gamma)
     if eps is None:
         return most_reads(shape, _scaled_levels(shape, rank, rank, 1))
-    return most_reads(shape, _theorem_levels(shape, regression_size(rank, eps), gamma, depth))
+    return most_reads(shape, _theorem_levels(shape, rank, eps, gamma, depth))
 
 
 def _depth(gamma: float) -> int:
@@ -66,14 +66,19 @@ def most_reads(shape: tuple[int, int], levels: list[Level]) -> int:
     return total + m * n
 
 
-def _theorem_levels(shape: tuple[int, int], size: int, gamma: float, depth: int) -> list[Level]:
-    """Step 1, with b₁ = n^γ, b₂ = m^γ, s₁ = m/b₁ and s₂ = n/b₂. Every sketch gains 2·`size` on top."""
+def _theorem_levels(shape: tuple[int, int], rank: int, eps: float, gamma: float, depth: int) -> list[Level]:
+    """Step 1, with b₁ = n^γ, b₂ = m^γ, s₁ = m/b₁ + u and s₂ = n/b₂ + u.
+
+    The sketches choose the k directions, which takes u of order k/ε². The regressions need only order k/ε.
+    """
+    size = regression_size(rank, eps)
+    least = max(2 * size, ranking_size(rank, eps))
     b1, b2 = shape[1] ** gamma, shape[0] ** gamma
     m, n = map(float, shape)
     sides = []
     for _ in range(depth):
         m, n = n / b2, m / b1
-        sides.append((2 * size + math.ceil(m), 2 * size + math.ceil(n)))
+        sides.append((least + math.ceil(m), least + math.ceil(n)))
     return _levels(shape, sides, (math.ceil(b1), math.ceil(b2)), (size, size))
 
 

@@ -1,1 +1,1 @@
-"""Relative error for squared Euclidean distances, through their Gram matrix."""
+"""Relative error for squared Euclidean distances and all others of negative type, through their Gram matrix."""

@@ -1,8 +1,12 @@
-"""Theorem 5.2 of Bakshi and Woodruff (2018), on Musco and Woodruff's sublinear fit of a PSD matrix (2017)."""
+"""Theorem 5.2 of Bakshi and Woodruff (2018), for squared Euclidean distances and for all of negative type.
+
+The two are one set of matrices: A is of negative type exactly if it holds the squared Euclidean distances of some
+points. With a the row of one of them, A = a·1ᵀ + 1·aᵀ − 2B for a Gram matrix B, which is fitted at rank h = k + 2.
+"""
 
 import math
-from bisect import bisect_right
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,37 +14,59 @@ from sublra.algorithms.budget import method_reads
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import Guarantee, method
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
-from sublra.algorithms.numerics.sampling import Sample, leverage_sample, regression_size, sample, squared_norms
-from sublra.algorithms.numerics.subspaces import orthonormal, pseudo_inverse, top_right_vectors
-from sublra.algorithms.steps.regression import regress
-from sublra.algorithms.steps.ridge import gram_scores, half_sizes, nested_halves, recursive_landmarks
-from sublra.algorithms.steps.sketch import Sketch
-from sublra.oracle.indexing import Array, Index, positions
+from sublra.algorithms.methods.squared_euclidean.musco_woodruff import (
+    most_reads,
+    musco_woodruff,
+    sizes_within,
+    theorem_sizes,
+)
+from sublra.algorithms.numerics.subspaces import orthonormal
+from sublra.oracle.indexing import Array
+from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader
 
 EXTRA_RANK = 4
-NOT_EUCLIDEAN = "The entries read are not squared Euclidean distances, so this method's guarantee does not hold."
 
 
-class Sizes(NamedTuple):
-    landmarks: int  # of the ridge scores, at each level
-    sketch: int  # t₁ = t₂ = t₄, the sides of the small blocks
-    span: int  # t₃, whole columns
-    regression: int  # t₅, whole rows
+class Kind(NamedTuple):
+    """The matrices that a method accepts."""
+
+    name: Literal["squared-euclidean", "negative-type"]
+    distances: str
+    remedy: str
+
+    def is_known(self, reader: Reader) -> bool | None:
+        """Whether the oracle is of this kind, or `None` if only its entries can tell."""
+        traits = reader.traits
+        return traits.squared_euclidean or (traits.negative_type if self is NEGATIVE_TYPE else traits.squared_euclidean)
+
+    def guarantee(self, source: str) -> Guarantee:
+        # The theorem says n·poly(k/ε). The polynomial is that of Musco and Woodruff's algorithm, on which it rests.
+        return Guarantee(source, "n*k/eps**2.5", "relative", 0.9, self.name, EXTRA_RANK)
 
 
-def _least_reads(reader: Reader, rank: int, *, eps: float | None, **_: Any) -> int:
-    _refuse_other_matrices(reader)
+SQUARED_EUCLIDEAN = Kind(
+    "squared-euclidean",
+    "squared Euclidean distances",
+    "Pass metric='sqeuclidean', or choose another method, such as 'negative-type' for 'l1' and 'l2'.",
+)
+NEGATIVE_TYPE = Kind(
+    "negative-type",
+    "distances of negative type",
+    "Pass a metric such as 'l1', 'l2', 'hamming' or 'jaccard', or choose another method.",
+)
+
+
+def _least_reads(kind: Kind, reader: Reader, rank: int, *, eps: float | None, **_: Any) -> int:
+    _refuse_other_matrices(kind, reader)
     n, order = reader.shape[0], rank + 2
-    return _most_reads(n, _scaled_sizes(n, order, 0 if eps is None else regression_size(order, eps / 2)))
+    return most_reads(n, sizes_within(n, order, 0) if eps is None else theorem_sizes(n, order, eps))
 
 
 @method(
     summary="relative error at rank k + 4, through a Gram matrix",
-    guarantee=Guarantee(
-        "Bakshi and Woodruff 2018, Theorem 5.2", "n*k/eps", "relative", 0.9, "squared-euclidean", EXTRA_RANK
-    ),
-    least_reads=_least_reads,
+    guarantee=SQUARED_EUCLIDEAN.guarantee("Bakshi and Woodruff 2018, Theorem 5.2"),
+    least_reads=partial(_least_reads, SQUARED_EUCLIDEAN),
     needs_metric=False,
 )
 def squared_euclidean(
@@ -48,24 +74,129 @@ def squared_euclidean(
 ) -> LowRank:
     """A fit of rank k + 4 with ‖A − fit‖² ≤ (1 + ε)·‖A − A_k‖², for one point set's squared Euclidean distances.
 
-    With a the row of one point, A = a·1ᵀ + 1·aᵀ − 2B for a Gram matrix B, which is fitted at rank h = k + 2.
+    Parameters
+    ----------
+    oracle : Oracle
+        The n × n matrix. Any named metric but ``"sqeuclidean"`` is refused. A callable or a stored matrix is
+        checked on the entries that are read, and the fit's `notes` say if those contradict the assumption.
+    rank : int
+        The rank k of the optimum to compete with. The fit has rank k + 4.
+    eps : float, optional
+        Read O(n·k/ε + k²/ε⁴) entries, and hold them in memory.
+    budget : int, optional
+        The most entries to read. Without `eps`, every sample is scaled to it.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        A symmetric fit of rank k + 4, with no estimate of its error.
+
+    Notes
+    -----
+    **The paper** [1]_ proves ‖A − fit‖ ≤ (1 + ε)·‖A − A_k‖ at rank k + 4, in n·poly(k/ε) time (Theorem 5.2). It
+    cites Musco and Woodruff's algorithm [2]_ for a Gram matrix, without stating it.
+
+    **This code** is a reconstruction of that algorithm, with smaller sizes and no logarithms.
+
+    **Only tested**, and not proved, is that these sizes meet the bound with probability 0.9.
+
+    References
+    ----------
+    .. [1] A. Bakshi and D. P. Woodruff, "Sublinear Time Low-Rank Approximation of Distance Matrices", NeurIPS 2018.
+    .. [2] C. Musco and D. P. Woodruff, "Sublinear Time Low-Rank Approximation of Positive Semidefinite Matrices",
+       FOCS 2017.
+
+    Examples
+    --------
+    The fit is exact in up to k + 2 dimensions.
+
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.DistanceOracle(np.random.default_rng(0).normal(size=(1000, 6)), metric="sqeuclidean")
+    >>> fit = sublra.algorithms.squared_euclidean(oracle, 4, rng=0)
+    >>> fit.rank, sublra.exact_error(oracle, fit) < 1e-8
+    (8, True)
+    """
+    return _fit(SQUARED_EUCLIDEAN, reader, rank, eps, budget, rng)
+
+
+@method(
+    summary="the same for ℓ1, ℓ2 and every other metric of negative type",
+    guarantee=NEGATIVE_TYPE.guarantee("Bakshi and Woodruff 2018, Theorem 5.2, for any metric of negative type"),
+    least_reads=partial(_least_reads, NEGATIVE_TYPE),
+    needs_metric=False,
+)
+def negative_type(
+    reader: Reader, rank: int, *, eps: float | None = None, budget: int | None = None, rng: np.random.Generator
+) -> LowRank:
+    """A fit of rank k + 4 with ‖A − fit‖² ≤ (1 + ε)·‖A − A_k‖², for one point set under a metric of negative type.
+
+    Those include ℓ1, ℓ2, Hamming, Jaccard, the great circle and paths in a tree, and not ℓ∞ or edit distance.
 
     Parameters
     ----------
-    eps : read O(n·k/ε) entries, with 2h·(1 + 2/ε) rows for the last regression.
-    budget : the most entries to read. Without `eps`, every sample is scaled to it.
+    oracle : Oracle
+        The n × n matrix. A named metric that is not of negative type is refused. A callable, a graph or a stored
+        matrix is checked on the entries that are read, and the fit's `notes` say if those are not of that type.
+    rank : int
+        The rank k of the optimum to compete with. The fit has rank k + 4.
+    eps : float, optional
+        Read O(n·k/ε + k²/ε⁴) entries, and hold them in memory.
+    budget : int, optional
+        The most entries to read. Without `eps`, every sample is scaled to it.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        A symmetric fit of rank k + 4, with no estimate of its error.
+
+    Notes
+    -----
+    **The papers** prove the bound from n·poly(k/ε) reads. Theorem 5.2 of [1]_ is for squared Euclidean distances,
+    and a matrix of negative type holds those of some other points, as [2]_ observes.
+
+    **This code** is that of `squared_euclidean`. It is not the algorithm of [2]_, which needs no extra rank.
+
+    **Only tested**, and not proved, is that its sizes meet the bound with probability 0.9.
+
+    References
+    ----------
+    .. [1] A. Bakshi and D. P. Woodruff, "Sublinear Time Low-Rank Approximation of Distance Matrices", NeurIPS 2018.
+    .. [2] A. Bakshi, N. Chepurko and D. P. Woodruff, "Robust and Sample Optimal Algorithms for PSD Low-Rank
+       Approximation", FOCS 2020.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.DistanceOracle(np.random.default_rng(0).normal(size=(1000, 3)), metric="l1")
+    >>> fit = sublra.algorithms.negative_type(oracle, 4, eps=0.5, rng=0)
+    >>> best = sublra.algorithms.svd(oracle, 4, rng=0)
+    >>> fit.rank, sublra.exact_error(oracle, fit) ** 2 <= 1.5 * sublra.exact_error(oracle, best) ** 2
+    (8, True)
     """
-    _refuse_other_matrices(reader)
-    n = reader.shape[0]
-    sizes = _sizes(reader, rank, eps, budget)
+    return _fit(NEGATIVE_TYPE, reader, rank, eps, budget, rng)
+
+
+def _fit(
+    kind: Kind, reader: Reader, rank: int, eps: float | None, budget: int | None, rng: np.random.Generator
+) -> LowRank:
+    _refuse_other_matrices(kind, reader)
+    n, order = reader.shape[0], rank + 2
+    sizes = sizes_within(n, order, method_reads(reader, rank, budget)) if eps is None else theorem_sizes(n, order, eps)
+    reads = most_reads(n, sizes)
+    require_memory(16 * reads, f"A sample of {reads:,} entries", "Lower budget." if eps is None else "Raise eps.")
 
     reader.phase("origin")
     gram = Gram(reader, int(rng.integers(n)))
-    basis, coefficients = musco_woodruff(reader, gram, rank + 2, sizes, rng)
+    basis, coefficients = musco_woodruff(reader, gram, order, sizes, rng)
 
     fit = _distances(gram.diagonal, basis, coefficients, rank + EXTRA_RANK)
-    doubted = reader.traits.squared_euclidean is None and gram.contradicted()
-    return fit.replace(notes=(NOT_EUCLIDEAN,) if doubted else ())
+    if kind.is_known(reader) or not gram.contradicted():
+        return fit
+    return fit.replace(notes=(f"The entries read are not {kind.distances}, so this method's guarantee does not hold.",))
 
 
 def _distances(norms: Array, basis: Array, coefficients: Array, rank: int) -> LowRank:
@@ -80,92 +211,13 @@ def _distances(norms: Array, basis: Array, coefficients: Array, rank: int) -> Lo
     return LowRank.symmetric(factor, np.where(values[top] < 0, -1.0, 1.0)).padded(rank)
 
 
-def musco_woodruff(
-    reader: Reader, gram: Gram, rank: int, sizes: Sizes, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Q with orthonormal columns, and N, such that Q·Nᵀ is nearly the best fit of B at this rank, h."""
-    matrix, wider = Sketch.whole(gram), 2 * rank  # h₁
-
-    reader.phase("ridge scores")
-    scores, wider_scores = ridge_scores(gram, (rank, wider), sizes.landmarks, rng)
-
-    reader.phase("sketches")
-    columns = matrix.take_cols(sample(scores + wider_scores / 4, sizes.sketch, rng))  # C = B·S₁
-    directions = top_right_vectors(columns.take_rows(sample(wider_scores, sizes.sketch, rng)).read(), wider)  # Z
-
-    reader.phase("column span")
-    unread = ~np.isin(positions(columns.cols.index), gram.known)
-    columns.take_cols(sample(squared_norms(directions) * unread, sizes.span, rng)).read()
-    span = orthonormal(gram.block(None, gram.known))  # V, with the landmarks' columns, which are paid for
-
-    reader.phase("sketches")
-    rows = leverage_sample(span, sizes.sketch, rng)  # S₄
-    design = rows.scale[:, None] * span[positions(rows.index)]
-    solved = pseudo_inverse(design) @ columns.take_rows(rows).read()
-    best = solved @ top_right_vectors(design @ solved, rank)
-    basis = orthonormal(span @ best)  # Q
-
-    reader.phase("regression")
-    return basis, regress(matrix, basis, _with_known(gram, basis, sizes.regression, rng)).solution
-
-
-def ridge_scores(gram: Gram, orders: tuple[int, ...], size: int, rng: np.random.Generator) -> list[Array]:
-    """The ridge leverage scores of B^½ at each order, from `size` landmarks. Reads about 2·size·n entries."""
-
-    def scores(rows: Index, landmarks: Sample, orders: tuple[int, ...] = orders[:1]) -> list[Array]:
-        columns, rows = gram.block(rows, landmarks.index), positions(rows)
-        core = columns[rows.searchsorted(landmarks.index)]
-        return [gram_scores(gram.diagonal[rows], columns, core, landmarks.scale, order) for order in orders]
-
-    n = gram.shape[0]
-    landmarks = recursive_landmarks(lambda *half: scores(*half)[0], nested_halves(n, size, rng), size, rng)
-    return scores(range(n), landmarks, orders)
-
-
-def _with_known(gram: Gram, basis: Array, size: int, rng: np.random.Generator) -> Sample:
-    """S₅: `size` new rows by leverage, and with certainty those that symmetry has made free."""
-    rest = np.setdiff1d(np.arange(len(basis)), gram.known)
-    new = Sample.plain(rest).take(leverage_sample(basis[rest], size, rng))
-    return Sample(np.concatenate([gram.known, new.index]), np.concatenate([np.ones(len(gram.known)), new.scale]))
-
-
-def _sizes(reader: Reader, rank: int, eps: float | None, budget: int | None) -> Sizes:
-    n, order = reader.shape[0], rank + 2
-    if eps is not None:
-        return _scaled_sizes(n, order, regression_size(order, eps / 2))
-
-    def reads(size: int) -> int:
-        return _most_reads(n, _scaled_sizes(n, order, size))
-
-    planned_reads = method_reads(reader, rank, budget)
-    return _scaled_sizes(n, order, bisect_right(range(1, 8 * n), planned_reads, key=reads))
-
-
-def _scaled_sizes(n: int, order: int, size: int) -> Sizes:
-    """Sizes in proportion to the last regression's. The small blocks have sides of order √n, as in the theorem."""
-    landmarks = max(1, round(0.15 * size))
-    span = max(order - landmarks, round(0.7 * size), 1)
-    width = landmarks + span
-    sketch = max(width + min(width, size + 1), math.isqrt(n * size // 5))
-    # Whole columns are read once for all the steps, so beyond this it is cheaper not to sketch.
-    return Sizes(landmarks, n if 2 * sketch**2 + (width + size) * n >= n * n else sketch, span, size)
-
-
-def _most_reads(n: int, sizes: Sizes) -> int:
-    """The origin, the halves below the top, the two small blocks and the whole columns."""
-    below = sum(half_sizes(n, sizes.landmarks)[1:]) * sizes.landmarks
-    return n + below + min(2 * sizes.sketch**2 + (sizes.landmarks + sizes.span + sizes.regression) * n, n * n)
-
-
-def _refuse_other_matrices(reader: Reader) -> None:
-    (m, n), known = reader.shape, reader.traits.squared_euclidean
+def _refuse_other_matrices(kind: Kind, reader: Reader) -> None:
+    (m, n), known, metric = reader.shape, kind.is_known(reader), reader.traits.metric
     if known is False:
-        raise ValueError(
-            "The method 'squared-euclidean' needs squared Euclidean distances, and this oracle holds others. "
-            "Pass metric='sqeuclidean', or choose another method."
-        )
+        holds = "this oracle holds others" if metric is None else f"metric={metric!r} gives others here"
+        raise ValueError(f"The method {kind.name!r} needs {kind.distances}, and {holds}. {kind.remedy}")
     if m != n or (known and not reader.traits.same_items):
         raise ValueError(
-            f"The method 'squared-euclidean' needs one point set against itself, and this {m:,} × {n:,} matrix "
+            f"The method {kind.name!r} needs one point set against itself, and this {m:,} × {n:,} matrix "
             "is between two. Pass one set, or choose another method."
         )

@@ -4,11 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from sublra.algorithms.numerics.sampling import squared_norms
 from sublra.oracle.indexing import Array, check_index, positions
 from sublra.oracle.reader import Reader
 
 #: Departures from a Gram matrix below this share of its scale are rounding, also from a float32 metric.
-_ROUNDING = 1e-4
+_ROUNDING = 1e-5
 
 
 class Gram:
@@ -44,12 +45,17 @@ class Gram:
         return self.block(rows, cols) @ M
 
     def contradicted(self) -> bool:
-        """Whether the columns read so far show that A does not hold squared Euclidean distances."""
-        known = self.known
-        core = np.array([column[known] for column in self._columns.values()])
-        slack = _ROUNDING * np.abs(core).sum(axis=0).max()
+        """Whether the whole columns read so far show that B is no Gram matrix, and so A not of negative type."""
+        known, columns = self.known, np.array(list(self._columns.values()))
+        core = columns[:, known]
+        slack = _ROUNDING * max(np.abs(core).sum(axis=0).max(), np.abs(self.diagonal).max())
         misfit = max(np.abs(core - core.T).max(), np.abs(core.diagonal() - self.diagonal[known]).max())
-        return bool(max(misfit, -np.linalg.eigvalsh(core)[0]) > slack)
+        values, vectors = np.linalg.eigh(core)
+        if max(misfit, -values[0]) > slack:
+            return True
+        # Every other point must extend the core K to a Gram matrix too: B_ii ≥ cᵀK⁻¹c, for its entries c there.
+        explained = squared_norms(columns.T @ (vectors / np.sqrt(values + (2 * slack or 1))))
+        return bool((explained > self.diagonal + slack).any())
 
     def _read(self, rows: Any, cols: Any) -> Array:
         return (self.diagonal[positions(rows), None] + self.diagonal[cols] - self._reader.block(rows, cols)) / 2

@@ -15,8 +15,8 @@ from sublra.algorithms.budget import BudgetTooSmall
 from sublra.algorithms.methods.bakshi_woodruff.fit import bakshi_woodruff, bakshi_woodruff_recursive
 from support import Spy, blobs, optimum, relative_error
 
-ONE_SET_ONLY = "squared-euclidean"
-GENERAL = [name for name in METHODS if name != ONE_SET_ONLY]
+ONE_SET_ONLY = ("squared-euclidean", "negative-type")
+GENERAL = [name for name in METHODS if name not in ONE_SET_ONLY]
 WITH_THEOREM = [name for name, method in METHODS.items() if method.guarantee]
 every_method = pytest.mark.parametrize("name", METHODS)
 both_layouts = pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def run(request, name):
 
 @pytest.fixture
 def metric(name):
-    return "sqeuclidean" if name == ONE_SET_ONLY else "euclidean"
+    return "sqeuclidean" if name == "squared-euclidean" else "euclidean"
 
 
 class Counter:
@@ -105,7 +105,7 @@ def test_the_guarantee_is_met_with_outliers_at_two_scales(name, metric):
     X, Y = blobs(500, 12), blobs(400, 12, seed=1)
     X[7] += 1e6
     Y[9] += 1e3
-    A = cdist(X, X if name == ONE_SET_ONLY else Y, metric)
+    A = cdist(X, X if name in ONE_SET_ONLY else Y, metric)
     best = optimum(A, rank) ** 2
     allowed = best + eps * ((A**2).sum() if guarantee.error == "additive" else best)
     fits = [METHODS[name].function(MatrixOracle(A), rank, eps=eps, rng=seed) for seed in range(10)]
@@ -133,7 +133,7 @@ def test_small_shapes(name, two_sets, run, metric):
         A = cdist(X, Y if two_sets else X, metric)
         for rank in {1, min(m, n)}:
             fit = run(DistanceOracle(X, Y, metric=metric), rank, rng=0)
-            width = rank + (4 if name == ONE_SET_ONLY else 0)
+            width = rank + (4 if name in ONE_SET_ONLY else 0)
             assert (fit.left.shape, fit.right.shape) == ((m, width), (n, width))
             assert np.isfinite(fit.to_dense()).all()
             assert not METHODS[name].samples or fit.queries <= 10 * rank * (m + n if two_sets else n)

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 from matrices import view, with_spectrum
 from sublra.algorithms.methods.schatten import ridge_sample, sketch_sizes
-from sublra.algorithms.methods.squared_euclidean.fit import ridge_scores
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
+from sublra.algorithms.methods.squared_euclidean.musco_woodruff import ridge_scores
 from sublra.algorithms.numerics.sampling import Sample
 from sublra.algorithms.steps.ridge import nested_halves, row_scores
 from support import optimum
