@@ -6,8 +6,12 @@ BIN := $(VENV)/bin
 # Its stamp carries a checksum of the file list: adding or removing a file installs again.
 FILES := $(shell find api algorithms experiments metrics oracle -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+PYTEST := pytest --quiet --numprocesses 2 --dist loadfile
 
-.PHONY: demo test clean
+OLDEST := $(VENV)-oldest
+OLDEST_INSTALL := $(OLDEST)/bin/python -m pip install --quiet --no-compile
+
+.PHONY: demo test test-oldest clean
 
 demo: $(VENV)/installed-base-$(FILES)
 	$(BIN)/sublra demo
@@ -16,10 +20,17 @@ test: $(VENV)/installed-test-$(FILES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/$(PYTEST)
+
+# The tests, on exactly the lowest version that pyproject.toml allows of each package that users install.
+# Some of those have wheels only up to Python 3.12. sublra is installed as users get it, and anew each time.
+test-oldest: $(OLDEST)/installed
+	rm -rf build/lib
+	$(OLDEST_INSTALL) --no-deps --force-reinstall .
+	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/$(PYTEST)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build dist *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -31,3 +42,9 @@ $(VENV)/installed-base-$(FILES): pyproject.toml | $(BIN)/python
 $(VENV)/installed-test-$(FILES): pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[test]"
 	rm -f $(VENV)/installed-* && touch $@ $(VENV)/installed-base-$(FILES)
+
+$(OLDEST)/installed: pyproject.toml tests/project/oldest.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/project/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST_INSTALL) --prefer-binary --constraint $(OLDEST)/constraints.txt ".[suite]"
+	touch $@
