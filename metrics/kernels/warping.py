@@ -2,8 +2,9 @@
 
 The table D[i, j] = ‖x_i − y_j‖² + min(D[i − 1, j], D[i, j − 1], D[i − 1, j − 1]) is filled by antidiagonals, i + j = k.
 A cell depends only on the two antidiagonals before its own, so with y reversed each is one plain loop over adjacent
-values, which the compiler vectorizes. Short antidiagonals would waste the vector lanes, so several pairs of the same
-two lengths are interleaved, value by value, and go through that loop together.
+values, which the compiler vectorizes. Short antidiagonals would waste the vector lanes, so several pairs are
+interleaved, value by value, and go through that loop together. Their lengths p and q have the same difference, which
+gives them one band, and the shorter pairs are padded at the end, which leaves their own cells as they are.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +15,12 @@ from sublra.metrics.base import Array, Filler, Metric
 from sublra.metrics.kernels.dense import prepared
 from sublra.metrics.kernels.jit import kernel
 
-#: Pairs are interleaved until an antidiagonal has about this many cells: a long loop whose data fit the first cache.
-_CELLS = 512
+#: Pairs are interleaved until an antidiagonal has about this many cells: a long loop whose data stay in cache.
+_CELLS = 1024
 #: The most pairs that are interleaved.
-_PAIRS = 32
+_PAIRS = 64
+#: The most padding that a series gets, as a share of its length.
+_PADDING = 0.25
 
 
 class _Series(NamedTuple):
@@ -63,7 +66,7 @@ class Warping(Metric):
     def _distances(self, xs: _Series, i: Any, ys: _Series, j: Any) -> Array:
         """From series i[t] of `xs` to series j[t] of `ys`, for each t."""
         p, q = np.diff(xs.starts)[i], np.diff(ys.starts)[j]
-        order, out = np.lexsort((q, p)), np.empty(len(i))
+        order, out = np.lexsort((p, q - p)), np.empty(len(i))
         x_starts, y_starts, radius = xs.starts[i[order]], ys.starts[j[order]], self.radius
         _warp_all(xs.values, x_starts, p[order], ys.values, y_starts, q[order], radius, order, out)
         return out
@@ -73,40 +76,45 @@ class Warping(Metric):
 def _warp_all(
     xs: Any, x_starts: Any, ps: Any, ys: Any, y_starts: Any, qs: Any, radius: int, places: Any, out: Array
 ) -> None:
-    """Pair t has the lengths ps[t] and qs[t], by which the pairs are sorted. Its distance goes to out[places[t]]."""
-    channels, first = xs.shape[1], 0
+    """Pair t has the lengths ps[t] and qs[t], and its distance goes to out[places[t]]. They come by q − p, then p."""
+    first = 0
     while first < len(out):
         p, q = ps[first], qs[first]
         # The band is −below ≤ j − i ≤ above.
         below, above = radius + max(0, p - q), radius + max(0, q - p)
         widest = min(p, q, (below + above) // 2 + 1)
         most = min(_PAIRS, _CELLS // widest, len(out) - first)
-        most = most - most % 4 if most > 4 else most  # Whole vectors leave no remainder to a scalar loop.
-        pairs = 1
-        while pairs < most and ps[first + pairs] == p and qs[first + pairs] == q:
-            pairs += 1
-        x, y = np.empty((channels, p * pairs)), np.empty((channels, q * pairs))
-        for c in range(channels):
-            for t in range(pairs):
-                _interleave(xs, x_starts[first + t], 1, p, x, c, t, pairs)
-                _interleave(ys, y_starts[first + t] + q - 1, -1, q, y, c, t, pairs)
-        costs = _least_costs(x, y, p, q, pairs, below, above)
-        for t in range(pairs):
-            out[places[first + t]] = np.sqrt(costs[t])
-        first += pairs
+        most = most - most % 8 if most > 8 else most  # Whole vectors leave no remainder to a scalar loop.
+        last = first + 1
+        while last - first < most and qs[last] - ps[last] == q - p and ps[last] - p <= _PADDING * min(p, q):
+            last += 1
+        x = _interleaved(xs, x_starts[first:last], ps[first:last], False)
+        y = _interleaved(ys, y_starts[first:last], qs[first:last], True)
+        costs = _least_costs(x, y, ps[first:last], qs[last - 1], below, above)
+        for t in range(first, last):
+            out[places[t]] = np.sqrt(costs[t - first])
+        first = last
 
 
 @kernel
-def _interleave(values: Any, start: int, step: int, length: int, into: Any, channel: int, t: int, pairs: int) -> None:
-    # Indices are unsigned here and below, so that numba emits no test for a negative one.
-    c = np.uintp(channel)
-    for s in range(length):
-        into[c, np.uintp(s * pairs + t)] = values[np.uintp(start + s * step), c]
+def _interleaved(values: Any, starts: Any, lengths: Any, backwards: bool) -> Any:
+    """A row for each channel, with step s of series t at s·count + t. The last series is the longest."""
+    count, longest = len(starts), lengths[-1]
+    rows = np.empty((values.shape[1], longest * count))
+    for c in range(len(rows)):
+        for t in range(count):
+            start, final = starts[t], lengths[t] - 1
+            for s in range(longest):
+                step = min(longest - 1 - s if backwards else s, final)
+                # Indices are unsigned here and below, so that numba emits no test for a negative one.
+                rows[c, np.uintp(s * count + t)] = values[np.uintp(start + step), c]
+    return rows
 
 
 @kernel
-def _least_costs(x: Any, y: Any, p: int, q: int, pairs: int, below: int, above: int) -> Any:
-    """D[p − 1, q − 1] of each pair. Step i of pair t is at i·pairs + t in a row of x, and y is laid out in reverse."""
+def _least_costs(x: Any, y: Any, ps: Any, q: int, below: int, above: int) -> Any:
+    """The last cell of each pair's table. `ps` ascends, `q` is the longest length in y, and y runs backwards."""
+    pairs, p, costs, done = len(ps), ps[-1], np.empty(len(ps)), 0
     # Three antidiagonals take turns in `table`. Each has the cell of row i at (i + 1)·pairs + t, for −1 ≤ i ≤ p.
     size = (p + 2) * pairs
     table = np.empty(3 * size)
@@ -130,5 +138,8 @@ def _least_costs(x: Any, y: Any, p: int, q: int, pairs: int, below: int, above: 
         # No path comes through the cells at either end, which are all that later antidiagonals see of the outside.
         for t in range(pairs):
             table[np.uintp(new + start + t)] = table[here + cells + np.uintp(t)] = np.inf
+        while done < pairs and k == p + q - 2 - 2 * (p - ps[done]):
+            costs[done] = table[new + ps[done] * pairs + done]
+            done += 1
         older, old, new = old, new, older
-    return table[old + p * pairs :]
+    return costs
