@@ -1,5 +1,10 @@
 """Saved fits."""
 
+import os
+import shutil
+from pathlib import Path
+
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,3 +92,69 @@ def test_files_of_format_version_1_open(name):
     assert (fit.method, fit.labels[39], len(fit.notes)) == ("pivoted", "p39", 1)
     assert fit.queries == sum(fit.phases.values()) > 0
     assert fit.error.high < 1e-9
+
+
+def in_chunks(factor):
+    return sublra.LowRank(*[da.from_array(factor, (200, -1))] * 2)
+
+
+def test_a_loaded_store_survives_a_change_of_folder_or_of_link(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    in_chunks(X).save("first.zarr")
+    in_chunks(2 * X).save("second.zarr")
+    Path("latest.zarr").symlink_to("first.zarr")
+    loaded = sublra.load("latest.zarr")
+    Path("latest.zarr").unlink()
+    Path("latest.zarr").symlink_to("second.zarr")
+    monkeypatch.chdir(tmp_path.parent)
+    np.testing.assert_array_equal(loaded.left, X)
+
+
+def flip_a_bit_unseen(path):
+    chunk = path / "left/c/1/0"
+    before, content = chunk.stat(), bytearray(chunk.read_bytes())
+    content[100] ^= 1
+    chunk.write_bytes(content)
+    os.utime(chunk, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        shutil.rmtree,
+        lambda path: in_chunks(2 * X).save(path),
+        lambda path: sublra.LowRank(X[:9], X[:9]).save(path),
+        lambda path: (path / "left/c/1/0").unlink(),
+        lambda path: (path / "left/c/1/0").write_bytes(b"short"),
+        lambda path: shutil.copy(path / "left/c/0/0", path / "left/c/1/0"),
+        flip_a_bit_unseen,
+    ],
+)
+def test_a_store_that_changes_after_loading_is_named(tmp_path, spoil):
+    in_chunks(X).save(tmp_path / "fit.zarr")
+    loaded = sublra.load(tmp_path / "fit.zarr")
+    np.testing.assert_array_equal(loaded.left[250], X[250])
+    spoil(tmp_path / "fit.zarr")
+    for use in (loaded.to_dense, lambda: np.asarray(loaded.left[250]), lambda: loaded.save(tmp_path / "copy.zarr")):
+        with pytest.raises(ValueError, match=r"fit\.zarr"):
+            use()
+
+
+def test_a_store_of_the_first_release_is_guarded_too(tmp_path):
+    loaded = sublra.load(shutil.copytree(SAVED / "version-1.zarr", tmp_path / "fit.zarr"))
+    (tmp_path / "fit.zarr/left/c/0/0").unlink()
+    with pytest.raises(ValueError, match=r"fit\.zarr was replaced or damaged"):
+        loaded.to_dense()
+
+
+def test_a_store_that_has_lost_an_array_is_refused(fit, tmp_path):
+    fit.save(tmp_path / "fit.zarr", range(500))
+    shutil.rmtree(tmp_path / "fit.zarr/labels")
+    with pytest.raises(ValueError, match=r"damaged.*labels"):
+        sublra.load(tmp_path / "fit.zarr")
+
+
+def test_a_loaded_fit_can_be_saved_over_its_own_store(tmp_path):
+    in_chunks(X).save(tmp_path / "fit.zarr")
+    sublra.load(tmp_path / "fit.zarr").save(tmp_path / "fit.zarr", range(500))
+    np.testing.assert_array_equal(sublra.load(tmp_path / "fit.zarr").left, X)
