@@ -17,10 +17,21 @@ class FunctionOracle(Oracle):
 
     Parameters
     ----------
-    block : takes two 1-D integer arrays, and returns the (len(i), len(j)) array of entries. It is called from
-        the reader's own thread.
-    shape : (m, n)
-    symmetric : promises that the matrix equals its transpose. A fit that sees otherwise raises an error.
+    block : callable
+        Takes two 1-D integer arrays, and returns the ``(len(i), len(j))`` array of entries. It is called from the
+        reader's own thread.
+    shape : (int, int)
+        The rows m and the columns n.
+    symmetric : bool, default False
+        Promises that the matrix equals its transpose. A fit that sees otherwise raises an error.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> line = sublra.FunctionOracle(lambda i, j: abs(i[:, None] - j), (10**9, 10**9), symmetric=True)
+    >>> line.block([0, 7], [5])
+    array([[5.],
+           [2.]])
     """
 
     def __init__(
@@ -46,11 +57,14 @@ class _Function(Source):
 
     def block(self, i: Index, j: Index) -> Array:
         # Copies both ways: the function may write into its arguments, and may return its own storage.
-        block = np.asarray(self._function(positions(i).copy(), positions(j).copy()))
+        given = self._function(positions(i).copy(), positions(j).copy())
+        block = np.asarray(given)
         if block.shape != (len(i), len(j)) or block.dtype.kind not in "biuf":
             raise ValueError(
                 f"block(i, j) returned {block.dtype} of shape {block.shape} for {len(i):,} rows and {len(j):,} "
                 f"columns. Return real numbers of shape {(len(i), len(j))}, as A[np.ix_(i, j)] would."
             )
+        if np.ma.is_masked(given):
+            block = np.where(given.mask, np.nan, block)
         advance(block.size)
         return check_finite(block.astype(np.float64), i, j, "block(i, j)")

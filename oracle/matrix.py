@@ -6,31 +6,53 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sublra.metrics.containers import feature_names, is_frame, labels_of, plain_array, unwrap
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.indexing import Array, Index, Positions, as_key, positions, spans
+from sublra.oracle.on_disk import OnDisk, is_on_disk
 from sublra.oracle.source import CHUNK_ENTRIES, Source, Traits, check_finite
 
 
 class MatrixOracle(Oracle):
-    """The entries of a stored matrix, which is never changed and, if it is dense, never copied.
+    """The entries of a stored matrix, which is never changed. An array is not copied, nor a file loaded.
 
     Parameters
     ----------
-    A : an (m, n) array of real numbers: dense, memory-mapped, or any of scipy's sparse formats.
-    symmetric : True promises that A equals its transpose, and a fit that sees otherwise raises an error.
+    A : array_like of shape (m, n)
+        Real numbers: a dense or memory-mapped array, any of scipy's sparse formats, a table (pandas, polars, Arrow),
+        or a Zarr, HDF5, netCDF, xarray or Dask array, which is read by the block. A table's index labels the rows
+        of a fit.
+    symmetric : bool, optional
+        True promises that A equals its transpose, and a fit that sees otherwise raises an error. Columns that bear
+        the rows' labels in another order are then matched to them by name.
 
+    Notes
+    -----
     A block of a sparse matrix, or a product with it, costs the entries stored there, in queries and in time. A
-    value that is not finite is refused at once in a sparse matrix, and when it is read in a dense one.
+    value that is not finite is refused at once in a sparse matrix, and when it is read in any other.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> oracle = sublra.MatrixOracle([[0, 2, 5], [2, 0, 3], [5, 3, 0]], symmetric=True)
+    >>> oracle.rows([2]), oracle.queries
+    (array([[5., 3., 0.]]), 3)
     """
 
     def __init__(self, A: Any, *, symmetric: bool | None = None) -> None:
-        matrix = _as_matrix(A)
+        A = unwrap(A, "A")
+        matrix, labels = _as_matrix(A), labels_of(A)
         m, n = matrix.shape
         if symmetric and m != n:
             raise ValueError(f"symmetric=True needs a square matrix, and A is {m:,} × {n:,}. Pass symmetric=False.")
-        traits = Traits(bool(symmetric), unit="entry", same_items=bool(symmetric), sparse=sparse.issparse(matrix))
-        super().__init__((_Sparse if traits.sparse else _Dense)(matrix, traits))
+        traits = Traits(
+            bool(symmetric), unit="entry", same_items=bool(symmetric), sparse=sparse.issparse(matrix), labels=labels
+        )
+        if symmetric and (order := _order_by_name(matrix, labels, feature_names(A))) is not None:
+            matrix = matrix[:, order]
+        kind = _Sparse if traits.sparse else _Dense if isinstance(matrix, np.ndarray) else OnDisk
+        super().__init__(kind(matrix, traits))
 
 
 class _Dense(Source):
@@ -130,13 +152,49 @@ def _checked(values: Array, i: Index, j: Index) -> Array:
 
 
 def _as_matrix(A: Any) -> Any:
-    """A as a sparse matrix or an array, without copying one that is either already."""
-    if np.ma.is_masked(A):
-        raise ValueError("A has masked entries. Every entry must be known: fill them, as with A.filled(value).")
-    matrix = A if sparse.issparse(A) else np.asarray(A)
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        remedy = "Expand condensed distances with scipy's squareform" if matrix.ndim == 1 else "Pass a 2-D array"
+    """A as a sparse matrix, an array, or an array on disk, without copying one that is any of them already."""
+    if is_frame(A):
+        matrix = _numbers_of(A)
+    elif is_on_disk(A):
+        matrix = A.data if hasattr(A, "dims") and hasattr(A, "_in_memory") and A.chunks else A  # xarray around Dask.
+        if np.isnan(matrix.shape).any():
+            raise ValueError("The Dask array's chunk sizes are unknown. Call its compute_chunk_sizes() first.")
+    else:
+        matrix = A if sparse.issparse(A) else plain_array(A, "A")
+    if not matrix.shape:
+        raise ValueError(f"A is a {type(A).__name__}. Pass a 2-D array, or a function of indices to FunctionOracle.")
+    if len(matrix.shape) != 2 or 0 in matrix.shape:
+        flat = len(matrix.shape) == 1 and not matrix.dtype.names
+        remedy = "Expand condensed distances with scipy's squareform" if flat else "Pass a 2-D array"
         raise ValueError(f"A has shape {matrix.shape}, and a matrix needs rows and columns. {remedy}.")
     if matrix.dtype.kind not in "biuf":
         raise ValueError(f"A holds values of type {matrix.dtype}. Pass real numbers, as with A.astype(float).")
     return matrix
+
+
+def _numbers_of(frame: Any) -> Any:
+    """A gap in a nullable column becomes NaN, and is refused when it is read."""
+    if text := [column for column, dtype in frame.infer_objects().dtypes.items() if dtype.kind not in "biuf"]:
+        raise ValueError(
+            f"The column {text[0]!r} of A does not hold real numbers. If it names the rows, make it the index, as "
+            f"with A.set_index({text[0]!r}) in pandas. Otherwise drop or convert it."
+        )
+    dtypes = set(frame.dtypes)
+    plain = len(dtypes) == 1 and all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in dtypes)
+    return frame.to_numpy() if plain else frame.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _order_by_name(matrix: Any, rows: Any, columns: Any) -> Positions | None:
+    """The column of each row's label, where the columns are the rows in another order."""
+    if rows is None or columns is None:
+        return None
+    # As text, since a file's header is read as text and its first column as numbers.
+    place, names = {str(name): t for t, name in enumerate(columns)}, list(map(str, rows))
+    if len(place) < len(names) or set(names) != set(place) or names == list(place):
+        return None
+    # Rows that are merely numbered can look like such labels. The matrix is then symmetric as it stands.
+    if list(rows) == list(range(len(rows))) and np.allclose(
+        np.asarray(matrix[:8]), np.asarray(matrix[:, :8]).T, atol=0
+    ):
+        return None
+    return np.array([place[name] for name in names])

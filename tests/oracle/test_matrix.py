@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from scipy import sparse
 
@@ -83,6 +84,8 @@ def test_a_value_that_is_not_finite_is_refused_by_its_pair(form, read):
         (np.ones((2, 2), complex), "complex"),
         ([["a"]], "real numbers"),
         (np.ma.masked_equal(np.eye(2), 0), "masked"),
+        (pd.DataFrame({"id": ["a"], "a": [0]}), r"set_index\('id'\)"),
+        ("distances.npy", "is a str"),
     ],
 )
 def test_what_is_not_a_matrix_is_refused(matrix, message):
@@ -123,3 +126,40 @@ def test_a_sparse_matrix_without_entries(method):
     fit = sublra.approximate(MatrixOracle(sparse.csr_array((500, 300))), 2, method=method, rng=0)
     assert not fit.to_dense().any()
     assert fit.error.value == 0
+
+
+NAMES = list("abcdef")
+SQUARE = np.abs(np.subtract.outer(*[np.arange(6.0) ** 2] * 2))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float64", "int64[pyarrow]", object, pd.SparseDtype(float, 0)])
+def test_a_frame_of_any_numeric_type_is_read_and_labels_its_fit(dtype):
+    oracle = MatrixOracle(pd.DataFrame(SQUARE, NAMES, NAMES).astype(dtype), symmetric=True)
+    np.testing.assert_array_equal(oracle.rows(None), SQUARE)
+    assert list(sublra.approximate(oracle, 2, rng=0).labels) == NAMES
+
+
+def test_a_symmetric_frames_columns_are_matched_to_its_rows_by_name():
+    order = [0, 1, 2, 3, 5, 4]
+    shuffled = pd.DataFrame(SQUARE, NAMES, NAMES).iloc[:, order]
+    numbered_rows = pd.DataFrame(SQUARE, columns=order)
+    for frame in (shuffled, pd.DataFrame(SQUARE)[order].rename(columns=str), numbered_rows):
+        np.testing.assert_array_equal(MatrixOracle(frame, symmetric=True).rows(None), SQUARE)
+    np.testing.assert_array_equal(MatrixOracle(shuffled).rows(None), SQUARE[:, order])
+
+
+def test_an_arrow_table_is_read_with_its_index():
+    oracle = MatrixOracle(pyarrow.Table.from_pandas(pd.DataFrame(SQUARE, NAMES, NAMES)))
+    np.testing.assert_array_equal(oracle.rows(None), SQUARE)
+    assert list(sublra.approximate(oracle, 2, rng=0).labels) == NAMES
+
+
+def test_a_gap_is_never_read_as_a_number():
+    masked = np.ma.masked_equal(SQUARE, 24)
+    for make in (
+        lambda: MatrixOracle(list(masked)),
+        lambda: MatrixOracle(pd.DataFrame(SQUARE, dtype="Int64").mask(masked.mask)),
+        lambda: sublra.FunctionOracle(lambda i, j: masked[np.ix_(i, j)], (6, 6)),
+    ):
+        with pytest.raises(ValueError, match=r"Row 1 of A has a masked|nan for the pair \(1, 5\)"):
+            make().rows(None)
