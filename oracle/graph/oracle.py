@@ -1,6 +1,6 @@
 """An oracle on shortest paths, where one search yields a whole row or column."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 from typing import Any, TypeVar
 
@@ -21,17 +21,35 @@ class GraphOracle(Oracle):
 
     Parameters
     ----------
-    adjacency : a square scipy sparse matrix, each of whose stored entries is an edge of that length, zero
-        included; or a networkx graph. Of parallel edges and repeated entries, the shortest counts.
-    nodes : the nodes that make the rows and columns, as indices into a matrix or as networkx labels. Paths still
-        run through the whole graph. By default all, in the graph's order.
-    directed : whether edges go one way. A[i, j] is then the length from i to j.
-    weight : the attribute that holds a networkx edge's length. An edge without it has length 1.
-    cache_bytes : the memory kept for the latest searches. It changes `searches`, and never `queries`.
+    adjacency : sparse matrix or networkx graph
+        In a square scipy sparse matrix, each stored entry is an edge of that length, zero included. Of parallel
+        edges and repeated entries, the shortest counts.
+    nodes : sequence, optional
+        The nodes that make the rows and columns, as indices into a matrix or as networkx labels. Paths still run
+        through the whole graph. By default all, in the graph's order.
+    directed : bool, default False
+        Whether edges go one way. ``A[i, j]`` is then the length from i to j.
+    weight : str, callable or None, default "weight"
+        As in networkx: the attribute that holds an edge's length, which is 1 where it is missing; or a function
+        ``weight(u, v, data)`` that gives the length, or `None` to hide the edge. ``weight=None`` counts hops, in a
+        sparse matrix too.
+    cache_bytes : float, default 2**28
+        The memory kept for the latest searches. It changes `searches`, and never `queries`.
 
     Attributes
     ----------
-    nodes : the node of each row.
+    nodes : sequence
+        The node of each row.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from scipy import sparse
+    >>> roads = sparse.coo_array(([2.0, 3.0], ([0, 1], [1, 2])), shape=(3, 3))
+    >>> sublra.GraphOracle(roads).rows([0])
+    array([[0., 2., 5.]])
+    >>> sublra.GraphOracle(roads, weight=None).rows([0])
+    array([[0., 1., 2.]])
     """
 
     def __init__(
@@ -40,19 +58,18 @@ class GraphOracle(Oracle):
         *,
         nodes: Any = None,
         directed: bool = False,
-        weight: str = "weight",
+        weight: Hashable | Callable[[Any, Any, Any], Any] = "weight",
         cache_bytes: float = 2**28,
     ) -> None:
         from sublra.oracle.graph.adjacency import adjacency_matrix, find_nodes, read_edges, require_connected
 
         if not (isinstance(cache_bytes, int | float | np.number) and 0 <= cache_bytes < np.inf):
             raise ValueError(f"cache_bytes={cache_bytes!r} is not a size. Pass a number of bytes, 0 or more.")
-        edges = read_edges(adjacency, directed, weight)
-        directed = bool(directed) and (not hasattr(adjacency, "is_directed") or adjacency.is_directed())
-        places = find_nodes(nodes, edges.labels)
+        edges = read_edges(adjacency, bool(directed), weight)
+        directed, places = edges.directed, find_nodes(nodes, edges.labels)
         if len(places) == 0:
             raise ValueError("nodes is empty. List at least one node, or leave it out for all of them.")
-        matrix = adjacency_matrix(edges, directed)
+        matrix = adjacency_matrix(edges)
         require_connected(matrix, places, edges.labels, directed)
         self.nodes = edges.labels if nodes is None else [edges.labels[place] for place in places]
         traits = Traits(

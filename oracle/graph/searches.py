@@ -34,7 +34,8 @@ class Searcher:
         graph, keys = self._graphs[reverse], [(source, reverse) for source in sources.tolist()]
         with self._lock:  # Taken first, or this read's searches could push out rows that it is yet to use.
             known = {key: self._cache[key] for key in keys if key in self._cache}
-        for span in spans(len(keys), CHUNK_ENTRIES // max(graph.shape[0], len(self._nodes))):
+        # Ctrl-C cannot break into a batch, whose time follows the edges, as its memory follows the nodes.
+        for span in spans(len(keys), CHUNK_ENTRIES // max(graph.shape[0], len(self._nodes), graph.nnz // 16)):
             if new := [key for key in keys[span] if key not in known]:
                 found = dijkstra(graph, indices=self._nodes[[source for source, _ in new]])
                 known.update((key, lengths[self._nodes]) for key, lengths in zip(new, found, strict=True))

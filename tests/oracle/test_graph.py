@@ -166,3 +166,39 @@ def test_the_whole_road_network_takes_at_most_250_searches():
     oracle = GraphOracle(datasets.load("roads", data_file("roads.csv").parent))
     assert sublra.approximate(oracle, 20, rng=0).error.value < 0.02
     assert oracle.searches <= 250
+
+
+@pytest.mark.parametrize("form", ["coo", "csr", "csc", "bsr"])
+@pytest.mark.parametrize("kind", ["array", "matrix"])
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_shortest_repeated_entry_counts_in_every_format_that_can_hold_one(form, kind, directed):
+    lengths, others, starts = np.array([5.0, 3, 4, 3]), [1, 1, 0, 0], [0, 2, 4]
+    layout = {"coo": (lengths, ([0, 0, 1, 1], others)), "bsr": (lengths.reshape(4, 1, 1), others, starts)}
+    graph = getattr(sparse, f"{form}_{kind}")(layout.get(form, (lengths, others, starts)), shape=(2, 2))
+    assert GraphOracle(graph, directed=directed).rows(None).tolist() == [[0, 3], [3, 0]]
+    assert graph.nnz == 4
+
+
+def avoiding(u, v, data):
+    return None if {u, v} == {0, 1} else len(data) + u + v
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+@pytest.mark.parametrize("weight", [None, "weight", "km", 7, avoiding, lambda u, v, data: 1 + (u < v)])
+def test_weight_means_what_it_does_in_networkx(kind, weight):
+    graph, rng = kind(), np.random.default_rng(0)
+    for u, v in [*nx.cycle_graph(9).to_directed().edges, (0, 4), (0, 4), (2, 7)]:
+        graph.add_edges_from([(u, v, {key: rng.uniform(1, 9) for key in ("weight", "km", 7) if rng.random() < 0.8})])
+    lengths = dict(nx.all_pairs_dijkstra_path_length(graph, weight=weight))
+    expected = np.array([[lengths[u][v] for v in graph] for u in graph])
+    oracle = GraphOracle(graph, directed=True, weight=weight)
+    np.testing.assert_allclose(oracle.rows(None), expected)
+    np.testing.assert_allclose(oracle.cols([3]), expected[:, [3]])
+    assert oracle.symmetric == (not graph.is_directed() and np.allclose(expected, expected.T))
+
+
+def test_a_length_of_none_hides_its_edge_and_a_one_way_weight_needs_directed():
+    graph = nx.Graph([(0, 1, {"weight": None}), (1, 2), (2, 0)])
+    assert GraphOracle(graph).entries(0, 1) == nx.dijkstra_path_length(graph, 0, 1) == 2
+    with pytest.raises(ValueError, match=r"2 from 0 to 1, and 1 back.*directed=True"):
+        GraphOracle(graph, weight=lambda u, v, data: 1 + (u < v))
