@@ -1,14 +1,28 @@
 """Refuse at once what cannot fit in memory."""
 
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_ALWAYS_FITS = 1 << 28
+_ALWAYS_FITS = 1 << 24
+#: Kept free under a cap. Where numba's compiler or BLAS cannot get memory, the process dies without an exception.
+_SPARE = 150_000_000
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TooLarge(MemoryError, ValueError):
-    """A request that needs more memory than the machine has."""
+    """A request that needs more memory than the machine has, or than a cap on the process leaves.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> try:
+    ...     sublra.FunctionOracle(max, (10**8, 10**8)).block(None, None)
+    ... except MemoryError as error:
+    ...     print(type(error).__name__)
+    TooLarge
+    """
 
 
 def format_bytes(size: float) -> str:
@@ -24,14 +38,40 @@ def machine_memory() -> int:
     """The bytes of physical memory, or the container's limit where that is lower."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    return min([psutil.virtual_memory().total, *_container_limits()])
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Raise `TooLarge` if `what` needs `size` bytes and the machine has fewer."""
-    if size > _ALWAYS_FITS and size > (total := machine_memory()):
-        raise TooLarge(f"{what} would need {format_bytes(size)}, and this machine has {format_bytes(total)}. {remedy}")
+    """Raise `TooLarge` if `what` needs `size` bytes, and the machine has fewer or a cap leaves fewer."""
+    if size <= _ALWAYS_FITS:
+        return
+    import psutil
+
+    total = psutil.virtual_memory().total
+    rooms = [(total, "this machine has")]
+    rooms += [(max(0, left - _SPARE), f"{cap} leaves") for left, cap in _left_under_caps(total)]
+    room, whose = min(rooms)
+    if size > room:
+        raise TooLarge(f"{what} would need {format_bytes(size)}, and {whose} {format_bytes(room)}. {remedy}")
+
+
+def _container_limits() -> Iterator[int]:
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            yield int(Path(path).read_text())
+
+
+def _left_under_caps(total: int) -> Iterator[tuple[int, str]]:
+    """The bytes that each cap on this process leaves, with the cap's name."""
+    import psutil
+
+    used = psutil.Process().memory_info()
+    for limit in _container_limits():
+        if limit < total:  # Pages that are mapped from files are given up when they are needed.
+            yield limit - used.rss + getattr(used, "shared", 0), "the container's limit"
+    if sys.platform == "linux":  # Other systems do not enforce these.
+        import resource
+
+        for kind, taken, flag in (resource.RLIMIT_AS, used.vms, "-v"), (resource.RLIMIT_DATA, used.data, "-d"):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - taken, f"the cap on memory (ulimit {flag})"
