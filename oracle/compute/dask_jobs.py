@@ -5,9 +5,10 @@ Dask itself never stops a task that has begun, and a chunk under a costly metric
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext, suppress
+from contextvars import copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -18,7 +19,7 @@ from dask.base import get_scheduler
 
 from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.compute.progress import current_listener, listening
-from sublra.oracle.compute.threads import as_task
+from sublra.oracle.compute.threads import POLL_SECONDS, as_task
 
 T = TypeVar("T")
 
@@ -51,8 +52,7 @@ class Job:
     def compute(self, tasks: Sequence[Any], entries: Sequence[int] = ()) -> list[Any]:
         """The results of the tasks. `entries` gives the number that each reads."""
         if self._client is None:
-            with self._locally(sum(entries)) as options:
-                return list(dask.compute(*tasks, **options))
+            return list(self._locally(partial(dask.compute, *tasks, optimize_graph=False), sum(entries)))
         futures = self._client.compute(list(tasks), optimize_graph=False)
         self._await(futures, entries)
         return self._client.gather(futures)
@@ -60,20 +60,20 @@ class Job:
     def persist(self, array: Any, entries: Sequence[int] = ()) -> Any:
         """An array, finished and left where it was computed. `entries` gives the number that each chunk reads."""
         if self._client is None:
-            with self._locally(sum(entries)) as options:
-                return array.persist(**options)
+            return self._locally(partial(array.persist, optimize_graph=False), sum(entries))
         from distributed import futures_of
 
         array = array.persist(optimize_graph=False)
         self._await(sorted(futures_of(array), key=lambda future: future.key), entries)
         return array
 
-    @contextmanager
-    def _locally(self, entries: int) -> Iterator[dict[str, Any]]:
-        """The options for a scheduler on this machine. Tasks on its threads report their entries as they go."""
-        options: dict[str, Any] = {"optimize_graph": False}
-        if self._threads is not None and get_scheduler() in (None, dask.threaded.get):
-            options |= {"scheduler": "synchronous"} if self._threads == 1 else {"num_workers": self._threads}
+    def _locally(self, run: Callable[..., T], entries: int) -> T:
+        """`run` under a scheduler on this machine. Tasks on its threads report their entries as they go."""
+        if get_scheduler() in (None, dask.threaded.get):
+            if self._threads == 1:
+                run = partial(run, scheduler="synchronous")
+            else:
+                run = partial(_interruptibly, partial(run, num_workers=self._threads))
         advance, lock = current_listener(), threading.Lock()
 
         def report(count: int) -> None:
@@ -84,7 +84,7 @@ class Job:
 
         _listeners[self._name] = report
         try:
-            yield options
+            result = run()
         except BaseException:
             _abandon(self._name)
             raise
@@ -92,6 +92,7 @@ class Job:
             del _listeners[self._name]
         if entries > 0:
             advance(entries)
+        return result
 
     def _await(self, futures: list[Any], entries: Sequence[int]) -> None:
         from distributed import as_completed
@@ -111,6 +112,16 @@ class Job:
     async def _call_off(self, futures: list[Any]) -> None:
         await self._client.cancel([future for future in futures if not future.done()], asynchronous=True)
         await self._client.run(_abandon, self._name, on_error="ignore")
+
+
+def _interruptibly(run: Callable[[], T]) -> T:
+    """Dask waits for its threads without waking, so an interrupt that is no signal, as from an IDE, would wait too."""
+    waiter = ThreadPoolExecutor(1, "sublra")
+    future = waiter.submit(copy_context().run, run)
+    waiter.shutdown(wait=False)
+    while not wait([future], POLL_SECONDS).done:
+        pass
+    return future.result()
 
 
 def _leaving_the_workers_pool() -> Any:

@@ -190,8 +190,3 @@ class Pace:
             began = time.perf_counter()
             yield down, across
             self.record((down.stop - down.start) * (across.stop - across.start), time.perf_counter() - began)
-
-
-def paced(length: int) -> Iterator[slice]:
-    """Consecutive spans of `length` items that each take a moment."""
-    return (span for span, _ in Pace().steps(length))
