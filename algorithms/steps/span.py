@@ -73,12 +73,10 @@ def fit_within(
 
 
 def _columns(span: Span, size: int, rng: np.random.Generator) -> Sample:
-    """Half by the leverage of W's top k directions, and half by what those leave of each column's squared norm."""
-    head = span.vectors.T @ span.rows
-    rest = np.maximum(squared_norms(span.rows.T) - squared_norms(head.T), 0)
-    head /= np.sqrt(span.values)[:, None]
-    weights = squared_norms(head.T) + rest * (len(head) / max(rest.sum(), _NO_TAIL * span.gram.trace()))
-    return sample(weights, size, rng, alike(head.T, rng))
+    """Half by the leverage of W's top k directions, and half by squared norm, for the directions that W underrates."""
+    top = (span.vectors / np.sqrt(span.values)).T @ span.rows
+    weights = squared_norms(top.T) + squared_norms(span.rows.T) * (len(top) / span.gram.trace())
+    return sample(weights, size, rng, alike(top.T, rng))
 
 
 def _ridge_solver(span: Span, cols: Sample) -> Array:
