@@ -1,5 +1,6 @@
 """Bakshi and Woodruff's and Indyk et al.'s experiments: error against rank, running times, and time against n."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 
 from sublra.algorithms.registry import METHODS
 from sublra.experiments import datasets
+from sublra.experiments.papers.speed import AS_PRINTED, SVD, speed_sections
+from sublra.experiments.papers.stored import Stored
 from sublra.experiments.papers.study import (
     PAPERS_POINTS,
     Row,
@@ -19,11 +22,10 @@ from sublra.experiments.papers.study import (
     Task,
     figures,
     fingerprint,
-    published,
     timed,
 )
 from sublra.experiments.report.drawing import label, legend, method_style, panels
-from sublra.oracle.indexing import Array, spans
+from sublra.oracle.indexing import Array
 from sublra.oracle.matrix import MatrixOracle
 from sublra.oracle.memory import require_memory
 from sublra.oracle.points.oracle import DistanceOracle
@@ -32,9 +34,9 @@ METRICS = {"l2": "ℓ2", "l1": "ℓ1", "linf": "ℓ∞", "canberra": "Canberra"}
 RANKS = (5, 10, 20, 30, 40)
 #: The rank at which the papers time a set. They tabulate no times for the other two.
 TIMED_RANK = {"clusters": 20, "mnist": 40, "poker": 20, "gisette": 40}
-SVD = "dense svd"
 COMPARED = ("clarkson-woodruff", "bakshi-woodruff", "indyk", "pivoted")
 SCALED = ("bakshi-woodruff", "indyk")
+#: The runs of a sampling method at the timed rank. Everything else runs once.
 RUNS = 3
 
 
@@ -42,13 +44,13 @@ class Matrices:
     """Holds one distance matrix at a time, for the consecutive tasks that share it."""
 
     def __init__(self) -> None:
-        self._held: dict[tuple[int, str], Array] = {}
+        self._held: dict[tuple[int, str], Stored] = {}
 
-    def of(self, points: Array, metric: str) -> Array:
+    def of(self, points: Array, metric: str) -> Stored:
         key = id(points), metric
         if key not in self._held:
             self._held.clear()
-            self._held[key] = DistanceOracle(points, metric=metric).block(None, None)
+            self._held[key] = Stored(points, metric)
         return self._held[key]
 
 
@@ -60,36 +62,49 @@ def _point_sets(setup: Setup, names: tuple[str, ...], size: int) -> Iterator[tup
 
 
 def _rank_tasks(setup: Setup) -> Iterator[Task]:
-    require_memory(64 * setup.points**2, f"A dense SVD of {setup.points:,} points", "Lower --points.")
+    require_memory(48 * setup.points**2, f"A dense SVD of {setup.points:,} points", "Lower --points.")
     matrices = Matrices()
     for name, points in _point_sets(setup, tuple(TIMED_RANK), setup.points):
         inputs = fingerprint(points)
         for metric, method in product(METRICS, (SVD, *COMPARED)):
             run = partial(_measure_ranks, setup, matrices, name, points, metric, method)
-            yield Task(f"{name}, {len(points):,} points, {metric}: {method}", run, inputs)
+            step = f"{method}, timed" if method == SVD and _times_svd(setup, name, metric) else method
+            yield Task(f"{name}, {len(points):,} points, {metric}: {step}", run, inputs)
+
+
+def _times_svd(setup: Setup, name: str, metric: str) -> bool:
+    return name == "clusters" and metric in list(METRICS)[: setup.decompositions]
 
 
 def _measure_ranks(setup: Setup, matrices: Matrices, name: str, points: Array, metric: str, method: str) -> list[Row]:
     """Every method is timed on the stored matrix, so that none pays for the metric."""
-    A = matrices.of(points, metric)
-    whole, ranks = np.linalg.norm(A), [rank for rank in RANKS if rank < len(A)]
-    about = {"data": name, "points": len(A), "metric": metric, "method": method}
+    stored = matrices.of(points, metric)
+    A, ranks = stored.A, [rank for rank in RANKS if rank < len(points)]
+    about = {"data": name, "points": len(A), "metric": metric}
     if method == SVD:
-        (_, values, _), seconds = timed(np.linalg.svd, A)
-        about |= {"run": 0, "seconds": seconds, "reads": A.size}
-        return [about | {"rank": rank, "error": np.linalg.norm(values[rank:]) / whole} for rank in ranks]
-    rows = []
-    for rank, run in product(ranks, range(RUNS)):
-        fit, seconds = timed(METHODS[method].function, MatrixOracle(A, symmetric=True), rank, rng=setup.rng(run))
-        parts = [np.linalg.norm(A[span] - fit.left[span] @ fit.right.T) for span in spans(len(A), 256)]
-        measured = {"seconds": seconds, "reads": fit.queries, "error": np.linalg.norm(parts) / whole}
-        rows.append(about | {"rank": rank, "run": run} | measured)
-    return rows
+        seconds = timed(np.linalg.svd, A, hermitian=True)[1] if _times_svd(setup, name, metric) else math.nan
+        about |= {"method": method, "run": 0, "seconds": seconds, "reads": A.size}
+        return [about | {"rank": rank, "error": error} for rank, error in zip(ranks, stored.optima(ranks), strict=True)]
+
+    entry, rows, fits = METHODS[method], [], []
+    variants: dict[str, dict[str, bool]] = {method: {}} | (
+        {AS_PRINTED: {"as_printed": True}} if method == "indyk" else {}
+    )
+    for (variant, options), rank in product(variants.items(), ranks):
+        for run in range(RUNS if entry.samples and rank == TIMED_RANK[name] else 1):
+            fit, seconds = timed(entry.function, MatrixOracle(A, symmetric=True), rank, rng=setup.rng(run), **options)
+            rows.append(about | {"method": variant, "run": run, "seconds": seconds, "reads": fit.queries, "rank": rank})
+            fits.append(fit)
+    return [row | {"error": error} for row, error in zip(rows, stored.errors(fits), strict=True)]
 
 
 def _present_ranks(runs: pd.DataFrame) -> Iterator[Section]:
     keys = ["data", "points", "metric", "rank"]
     medians = runs.groupby([*keys, "method"], sort=False)[["error", "seconds"]].median().reset_index()
+    # An SVD that was not timed takes the time of its metric's, or else of the others.
+    dense = medians[medians.method == SVD]
+    shared = dense.groupby("metric").seconds.transform("median").fillna(dense.seconds.median())
+    medians = medians.fillna({"seconds": shared})
     best = medians[medians.method == SVD].drop(columns="method")
     medians = medians.merge(best, on=keys, suffixes=("", "_svd"))
     chosen = medians[medians["rank"] == medians.data.map(TIMED_RANK)]
@@ -97,33 +112,14 @@ def _present_ranks(runs: pd.DataFrame) -> Iterator[Section]:
     ratios = others.assign(ratio=(others.error / others.error_svd).map("{:.2f}".format))
     yield Section(
         "Error against rank",
-        f"‖A − B‖ ÷ ‖A‖ in the plot, and ‖A − B‖ ÷ ‖A − A_k‖ in the table: medians of {RUNS} runs at each method's "
-        "default size. The papers only plot their errors, so no published figure stands beside these.",
+        "‖A − B‖ ÷ ‖A‖ in the plot, and ‖A − B‖ ÷ ‖A − A_k‖ in the table, at each method's default size. The table "
+        f"has medians of {RUNS} runs for the sampling methods. The papers only plot their errors, so no published "
+        "figure stands beside these.",
         ratios.pivot_table("ratio", keys, "method", aggfunc="first", sort=False).reset_index(),
         _plot(medians, "rank", "error", "rank", "relative error", log="y"),
         "error-against-rank",
     )
-    yield Section(
-        "Running times",
-        f"Seconds on the stored matrix, and the speed-up over numpy's SVD. The published times are for "
-        f"{PAPERS_POINTS:,} points on a four-core laptop of 2017: the speed-ups compare only at that size.",
-        _times_beside_published(chosen[chosen.method != "pivoted"]),
-    )
-
-
-def _times_beside_published(ours: pd.DataFrame) -> pd.DataFrame:
-    keys = ["data", "metric", "rank"]
-    theirs = published().dropna(subset="metric")
-    theirs = theirs.merge(theirs[theirs.method == SVD], on=["paper", *keys], suffixes=("", "_svd"))
-    theirs["cited"] = theirs.value.map("{:g}".format) + " (Table " + theirs.table.astype(str) + ")"
-    cited = theirs.pivot_table("cited", [*keys, "method"], "paper", aggfunc="first")
-    gains = (theirs.value_svd / theirs.value).groupby([theirs[key] for key in (*keys, "method")]).first()
-    both = ours.join(cited.assign(gain=gains), on=[*keys, "method"])
-    return both[["data", "points", "metric", "rank", "method"]].assign(
-        seconds=both.seconds.map(figures),
-        **{paper: both[paper].fillna("") for paper in cited.columns},
-        **{"speed-up": (both.seconds_svd / both.seconds).map(figures), "published speed-up": both.gain.map(figures)},
-    )
+    yield from speed_sections(chosen)
 
 
 def _scaling_tasks(setup: Setup) -> Iterator[Task]:
@@ -169,11 +165,14 @@ def _plot(medians: pd.DataFrame, x: str, y: str, x_name: str, y_name: str, log: 
     handles = {}
     for place, ((name, metric), panel) in enumerate(medians.groupby(["data", "metric"], sort=False)):
         for method, curve in panel.groupby("method", sort=False):
-            handles[method] = axes[place].plot(curve[x], curve[y], linewidth=1, **method_style(method))[0]
+            style = method_style(method)
+            if method == AS_PRINTED:
+                style = method_style("indyk") | {"linestyle": "--", "markerfacecolor": "none"}
+            handles[method] = axes[place].plot(curve[x], curve[y], linewidth=1, **style)[0]
         if "y" not in log:
             axes[place].set_ylim(bottom=0)
         label(axes[place], f"{name}, {METRICS[metric]}", x_name, "" if place % len(METRICS) else y_name, log)
-    legend(figure, handles)
+    legend(figure, handles, len(handles))
     return figure
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.sparse.linalg import svds
 from scipy.spatial.distance import cdist
 
+from sublra.algorithms.methods.indyk import indyk
 from sublra.algorithms.methods.schatten import schatten
 from sublra.algorithms.steps.countsketch import count_sketch
 from sublra.experiments import datasets, hard
@@ -89,7 +90,25 @@ def sampled_rows(rng: np.random.Generator) -> Measurements:
     return found | {"its fall for 64 times the rows": few / many}
 
 
+def algorithm_1(rng: np.random.Generator) -> Measurements:
+    """Indyk et al.'s Algorithm 1 misses their Theorem 1.1, since it takes its directions from k/ε rows."""
+    k, eps, runs = 2, 0.001, 40
+    A = hard.two_patterns(50_000, 16, 2.75 * eps, rng).block(None, None)
+    values = np.linalg.svd(A, compute_uv=False) ** 2
+    allowed = values[k:].sum() + eps * values.sum()
+
+    def misses(as_printed: bool) -> float:
+        fits = (indyk(MatrixOracle(A), k, eps=eps, as_printed=as_printed, rng=rng) for _ in range(runs))
+        return float(np.mean([np.linalg.norm(A - fit.to_dense()) ** 2 > allowed for fit in fits]))
+
+    return {
+        f"share of {runs} runs that miss the bound, {name}": misses(name == "as printed")
+        for name in ("as printed", "repaired")
+    }
+
+
 ERRATA: dict[str, Callable[[np.random.Generator], Measurements]] = {
+    "Indyk et al., Theorem 1.1": algorithm_1,
     "Indyk et al., Theorem 2.1": sampled_rows,
     "Both distance papers, svds": iterative_svd,
     "Li-Woodruff, line 11": line_11,

@@ -18,7 +18,7 @@ from sublra.experiments import datasets
 T = TypeVar("T")
 Row: TypeAlias = dict[str, Any]
 
-#: The points in the papers' distance matrices, and in ours by default: their dense SVD takes 125 times as long.
+#: The points in the papers' distance matrices, and in ours by default.
 PAPERS_POINTS, DEFAULT_POINTS = 10_000, 2_000
 
 
@@ -30,6 +30,8 @@ class Setup:
     points: int = DEFAULT_POINTS
     full: bool = False
     seed: int = 0
+    #: How many of the four metrics have a dense SVD timed for them.
+    decompositions: int = 4
     skipped: dict[str, str] = field(default_factory=dict)
 
     def load(self, name: str) -> Any:

@@ -25,13 +25,16 @@ def reproduce(
         Path | None,
         Option(exists=True, file_okay=False, metavar="DIR", help="The real data sets. Those it lacks are skipped."),
     ] = None,
-    full: Annotated[bool, Option("--full", help="The papers' sizes: 10,000 points, and 50 runs. Takes hours.")] = False,
+    full: Annotated[bool, Option("--full", help="The papers' sizes: 10,000 points, and 50 runs.")] = False,
     points: Annotated[
         int | None, Option(min=128, metavar="N", help="The points in a distance matrix. By default, 2,000.")
     ] = None,
     seed: Annotated[int, Option(min=0, metavar="S", help="One seed gives the same errors.")] = 0,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")] = Path("reproduction"),
     fresh: Annotated[bool, Option("--fresh", help="Measure again what an earlier run has finished.")] = False,
+    decompositions: Annotated[
+        int, Option(min=1, max=4, metavar="N", help="Time a dense SVD for only the first N of the four metrics.")
+    ] = 4,
 ) -> None:
     """Rerun the papers' experiments, and set our figures beside the published ones.
 
@@ -47,7 +50,7 @@ def reproduce(
     for name in experiments or ():
         if name not in STUDIES:
             raise ValueError(f"Unknown experiment {name!r}. Choose from {', '.join(STUDIES)}.")
-    setup = Setup(data, points or (PAPERS_POINTS if full else DEFAULT_POINTS), full, seed)
+    setup = Setup(data, points or (PAPERS_POINTS if full else DEFAULT_POINTS), full, seed, decompositions)
     tasks = {name: list(STUDIES[name].tasks(setup)) for name in dict.fromkeys(experiments or STUDIES)}
     skipped = [f"Skipped: {reason}" for reason in setup.skipped.values()]
     for line in skipped:
