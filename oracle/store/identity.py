@@ -9,6 +9,8 @@ from functools import partial
 from types import CodeType
 from typing import Any
 
+import numpy as np
+
 from sublra.oracle.function import FunctionOracle
 from sublra.oracle.graph.oracle import GraphOracle
 from sublra.oracle.matrix import MatrixOracle
@@ -43,10 +45,13 @@ def identify(oracle: Any, key: str | None) -> Identity:
     parameters: dict[str, Any] = {}
     function = None
     if isinstance(oracle, DistanceOracle):
-        # Parameters that were taken from the items are left out, since their rounding differs between machines.
-        given, parameters = oracle._recipe
-        function, metric = (given, _OWN_FUNCTION) if callable(given) else (None, repr(source.traits.metric))
-        items = [source.X, source.Y]
+        (given, parameters), items = oracle._recipe, [source.X, source.Y]
+        if callable(given):
+            function, metric = given, _OWN_FUNCTION
+        else:
+            metric = repr(source.traits.metric)
+            parameters, derived = _named_parameters(oracle.metric_params, parameters)
+            items += derived
     elif isinstance(oracle, FunctionOracle):
         function, metric = source._function, _OWN_FUNCTION
     elif isinstance(oracle, MatrixOracle):
@@ -104,6 +109,18 @@ def require_same(stored: Identity, ours: Identity, path: str) -> None:
             f"distances changed too, the stored ones are stale: use another path. If not, pass key={ours.key!r}.",
             stacklevel=3,
         )
+
+
+def _named_parameters(in_force: dict[str, Any], given: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+    """The parameters that were given, in the order of the columns, and those that were taken from the items.
+
+    The second kind can say what encoded items do not, such as which columns are categories. Arrays among them are
+    statistics of the items, and are left out, since their rounding differs between machines.
+    """
+    values = {name: list(value.values()) if isinstance(value, dict) else value for name, value in in_force.items()}
+    ours = {name: value for name, value in values.items() if given.get(name) is not None}
+    taken = [values[name] for name in sorted(values.keys() - ours.keys())]
+    return ours, [value for value in taken if value is not None and not isinstance(value, np.ndarray)]
 
 
 def _name(function: Any, digest: Digester) -> str:

@@ -69,6 +69,14 @@ def ring(last):
     return sublra.GraphOracle(sparse.csr_array(([1, 1, last], ([0, 1, 2], [1, 2, 0]))))
 
 
+def table(dtype):
+    return points(pd.DataFrame({"code": pd.Series([0, 1, 2], dtype=dtype), "text": ["a", None, "b"]}), metric="gower")
+
+
+def series(last):
+    return points([X[0, :2], X[:4, 0], last], metric="dtw", radius=1)
+
+
 OTHERS = {
     "fewer items": (points, lambda: points(X[1:]), r"other items \(40 × 40, and these are 39 × 39"),
     "one value": (points, lambda: points(changed(X)), "other items"),
@@ -81,6 +89,9 @@ OTHERS = {
     "weights": (lambda: points(metric="l1"), lambda: points(metric="l1", w=[1, 2, 3]), r"other parameters.*\(w\)"),
     "partial": (lambda: points(metric=partial(gap, scale=2)), lambda: points(metric=partial(gap, scale=3)), "metric"),
     "lambda": (lambda: points(metric=lambda x, y: 1), lambda: points(metric=lambda x, y: 2), "another metric"),
+    "categories": (lambda: table(int), lambda: table("category"), "other items"),
+    "series": (lambda: series(X[1]), lambda: series(X[1, :2]), "other items"),
+    "sparse": (lambda: points(sparse.eye_array(4), metric="l1"), lambda: points(np.ones((4, 4)), metric="l1"), "items"),
     "matrix": (lambda: sublra.MatrixOracle(X), lambda: sublra.MatrixOracle(changed(X)), "other items"),
     "graph": (lambda: ring(1), lambda: ring(5), "other items"),
     "recorded": (lambda: sublra.Recorder(points()), lambda: sublra.Recorder(points(changed(X))), "other items"),
