@@ -18,7 +18,7 @@ from sublra.metrics.kernels.jit import kernel
 #: Pairs are interleaved until an antidiagonal has about this many cells: a long loop whose data stay in cache.
 _CELLS = 1024
 #: The most pairs that are interleaved.
-_PAIRS = 64
+_PAIRS = 32
 #: The most padding that a series gets, as a share of its length.
 _PADDING = 0.25
 
@@ -102,12 +102,11 @@ def _interleaved(values: Any, starts: Any, lengths: Any, backwards: bool) -> Any
     count, longest = len(starts), lengths[-1]
     rows = np.empty((values.shape[1], longest * count))
     for c in range(len(rows)):
-        for t in range(count):
-            start, final = starts[t], lengths[t] - 1
-            for s in range(longest):
-                step = min(longest - 1 - s if backwards else s, final)
+        for s in range(longest):
+            step = longest - 1 - s if backwards else s
+            for t in range(count):
                 # Indices are unsigned here and below, so that numba emits no test for a negative one.
-                rows[c, np.uintp(s * count + t)] = values[np.uintp(start + step), c]
+                rows[c, np.uintp(s * count + t)] = values[np.uintp(starts[t] + min(step, lengths[t] - 1)), c]
     return rows
 
 
@@ -136,8 +135,9 @@ def _least_costs(x: Any, y: Any, ps: Any, q: int, below: int, above: int) -> Any
                 gap = x[channel, at_x + s] - y[channel, at_y + s]
                 table[here + s] += gap * gap
         # No path comes through the cells at either end, which are all that later antidiagonals see of the outside.
-        for t in range(pairs):
-            table[np.uintp(new + start + t)] = table[here + cells + np.uintp(t)] = np.inf
+        for end in (np.uintp(new + start), here + cells):
+            for s in range(np.uintp(pairs)):
+                table[end + s] = np.inf
         while done < pairs and k == p + q - 2 - 2 * (p - ps[done]):
             costs[done] = table[new + ps[done] * pairs + done]
             done += 1
