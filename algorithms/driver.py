@@ -87,6 +87,11 @@ def _with_estimate(
         reads = max(1, min(reads, budget - parent.queries))
     reader = Reader(parent)
     reader.phase("error estimate")
+    if reads >= 8 * len(reader.audit.witnesses):
+        reader.recheck()
+        reads -= reader.queries
+    if reader.audit.drift:
+        fit = fit.replace(notes=())  # They blame what are only its symptoms.
     fit = fit.replace(error=estimate_error(reader, fit, budget=reads, rng=rng))
     return fit.with_receipt(reader.receipt(needs_metric=chosen.needs_metric))
 

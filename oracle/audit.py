@@ -3,7 +3,7 @@
 import numpy as np
 
 from sublra.oracle.indexing import Array, Index, Positions, positions
-from sublra.oracle.source import Traits
+from sublra.oracle.source import Source, Traits
 
 #: Methods square entries and sum the squares, which float64 can hold within these magnitudes.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -11,6 +11,8 @@ SMALLEST, LARGEST = 1e-100, 1e100
 ROUNDING = 1e-6
 #: Triangles are checked among this many items at most, since the work is cubic.
 TRIANGLE_ITEMS = 64
+#: An entry that moves by less than this share of itself was only rounded otherwise, as by a float32 product.
+DRIFT = 1e-3
 
 UNCOVERED = "so the papers' guarantee for distance matrices does not cover this fit."
 
@@ -22,6 +24,10 @@ class Audit:
         self._traits = traits
         self._findings: dict[str, str] = {}
         self._peak, self._power = 0.0, 1
+        #: Entries of a batched metric that are to be read again, alone: the source, row, column and value of each.
+        self.witnesses: list[tuple[Source, Index, Index, float]] = []
+        #: The note that an entry changes with its block, once that has been seen.
+        self.drift: tuple[str, ...] = ()
         #: Whether a symmetry is only presumed or declared, and no pairs have been read both ways to try it.
         self.symmetry_untried = traits.symmetric and traits.symmetry != "known"
         self.wanted = traits.triangle is None or (traits.symmetric and traits.symmetry != "known")
@@ -36,12 +42,32 @@ class Audit:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(f"{finding}, {UNCOVERED}" for finding in self._findings.values())
+        # An entry that changes with its block also looks asymmetric, and the other findings would mislead.
+        return self.drift or tuple(f"{finding}, {UNCOVERED}" for finding in self._findings.values())
 
     @property
     def notes_for_any_matrix(self) -> tuple[str, ...]:
         """A method whose theorem needs no metric reports only an asymmetry."""
-        return (f"{self._findings['asymmetric']}.",) if self.asymmetric else ()
+        return self.drift or ((f"{self._findings['asymmetric']}.",) if self.asymmetric else ())
+
+    def keep_witnesses(self, source: Source, block: Array, rows: Index, cols: Index) -> None:
+        """Keep two middling entries from the first block of a batched metric that is not all zeros."""
+        if not self._traits.batched or self.witnesses or block.size < 2:
+            return
+        corner = block[:32, :32]
+        values = np.unique(corner[corner != 0])
+        for value in np.unique(values[[len(values) // 3, 2 * len(values) // 3]]) if len(values) else ():
+            a, b = np.argwhere(corner == value)[0]
+            self.witnesses.append((source, rows[a : a + 1], cols[b : b + 1], float(value)))
+
+    def compare(self, in_block: float, alone: float) -> None:
+        """Note a witness that has another value when it is read alone."""
+        if abs(alone - in_block) > DRIFT * abs(in_block):
+            self.drift = (
+                f"An entry changes with its block: it was {in_block:.6g} in a block and {alone:.6g} alone. So there is "
+                "no one matrix, and neither this fit nor its error can be trusted. Take any scale or statistic that "
+                "the metric needs from all the items, once.",
+            )
 
     def magnitude(self, values: Array, power: int = 1) -> None:
         """Note negative entries, and refuse those that a fit of their `power` could not square."""
@@ -82,7 +108,8 @@ class Audit:
             return
         seen = f"A[{i[t]}, {j[t]}] is {there[t]:.9g} and A[{j[t]}, {i[t]}] is {back[t]:.9g}"
         if self._traits.symmetry == "declared":
-            raise ValueError(f"symmetric=True, but {seen}. Pass symmetric=False, or mend the metric.")
+            cause = " Either the metric is asymmetric, or an entry changes with its block." * self._traits.batched
+            raise ValueError(f"symmetric=True, but {seen}.{cause} Pass symmetric=False, or mend the metric.")
         self._findings.setdefault("asymmetric", f"The metric is asymmetric: {seen}. Rows and columns were fitted apart")
 
     def _check_diagonal(self, square: Array, names: list[int], slack: float) -> None:

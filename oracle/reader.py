@@ -132,6 +132,7 @@ class Reader(Oracle):
         rows, cols = self._check(i, j)
         block = super().block(rows, cols)
         self._audit_magnitude(block)
+        self.audit.keep_witnesses(self._source, block, rows, cols)
         if self.audit.wanted and (self.symmetric or self.traits.same_items):
             self.audit.overlap(self._unsquared(block), rows, cols, self._numbers)
         return block
@@ -169,6 +170,12 @@ class Reader(Oracle):
         """Audit A[items][:, items], pieced together from several reads."""
         if self.audit.wanted:
             self.audit.overlap(self._unsquared(square), items, items, self._numbers)
+
+    def recheck(self) -> None:
+        """Read the audit's witnesses again, each alone, to see whether an entry depends on its block."""
+        for source, row, col, value in self.audit.witnesses:
+            self._ledger.charge(1)
+            self.audit.compare(value, float(source.block(row, col)[0, 0]))
 
     def receipt(self, *, needs_metric: bool = True) -> Receipt:
         """Close the books. A method whose theorem holds for any matrix is told only of an asymmetry."""

@@ -36,6 +36,8 @@ class Traits:
     seed: int | None = None
     #: What it takes to get one entry: the entry itself, a call that could return a block, or a whole row or column.
     unit: Literal["entry", "block", "row"] = "block"
+    #: Blocks come from a user's function, which could make an entry depend on the rest of its block.
+    batched: bool = False
     #: The points lie on Dask workers, where the factors will stay.
     remote: bool = False
     #: Most entries are zeros that are not stored, and cost nothing in a block. The source is a `SparseSource`.

@@ -97,6 +97,7 @@ class DistanceOracle(Oracle):
             metric=name,
             symmetry="known" if facts.symmetric else "declared" if symmetric else "presumed",
             unit=bound.unit,
+            batched=name is None and bound.unit == "block",
             same_items=one_set,
             remote=is_remote(rows) or is_remote(cols),
             labels=labels_of(X),

@@ -13,7 +13,7 @@ from support import ROOT
 #: folder's `__init__.py` may import it: no method imports another. A folder that is not listed just has no circle.
 ORDERS = {
     "": "metrics oracle algorithms experiments files cli",
-    "metrics": "containers items base kernels survey named callables registry",
+    "metrics": "containers items base kernels survey named jitted callables registry",
     "metrics.named": "row scipy vectors",
     "oracle": "indexing memory ledger compute source audit squared base reader function matrix graph points recorder",
     "oracle.compute": "blas progress threads dask_jobs dask_arrays rows",
