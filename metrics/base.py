@@ -39,6 +39,10 @@ class Metric:
     finite = False
     #: The entries in one task: enough to hide the hand-off, and few enough to stay in cache and to stop promptly.
     grain = 1 << 16
+    #: About what one entry of a block takes on one core, where that is known. It is a constant, and never measured.
+    nanoseconds: float | None = None
+    #: The w for which the metric is Σ w·|x − y| on the points as they are stored, if it is. Products can then sort.
+    l1_weights: Array | None = None
     #: Whether an entry may take any time at all, so that a task has to be run in timed steps to stop promptly.
     paced = False
     #: The fewest entries that are worth a timed step, as for a kernel that runs many pairs in vector lanes.

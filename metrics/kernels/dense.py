@@ -3,16 +3,19 @@
 Points are converted a batch at a time, so a memory-mapped set is never copied whole.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sublra.metrics.base import Array, Filler, Metric
 from sublra.metrics.items import dense
 from sublra.metrics.kernels import scalar
-from sublra.metrics.kernels.tiles import VECTOR_BYTES, Term, fold_block, fold_pairs, pack
+from sublra.metrics.kernels.tiles import VECTOR_BYTES, Fold, Picked, Term
 
+#: From this many features on, one point is compared with others along its features.
 _LONG_ROW = 24
+#: The most differences of values that are held at once.
+_DIFFERENCES = 1 << 16
 
 
 def prepared(batch: Any, dtype: Any = np.float64) -> Any:
@@ -23,13 +26,6 @@ def prepared(batch: Any, dtype: Any = np.float64) -> Any:
     return array
 
 
-class _Picked(NamedTuple):
-    """Rows of an array that a kernel reads where they lie."""
-
-    points: Any
-    rows: Any
-
-
 class Folded(Metric):
     """A sum or maximum of one term per feature, or the square root of it."""
 
@@ -38,9 +34,10 @@ class Folded(Metric):
     in_place = True
 
     def __init__(self, term: Term, weights: Array, dtype: Any = np.float64, *, root: bool = False) -> None:
-        self.term, self.dtype, self.root = int(term), dtype, root
-        self.weights = np.array(weights, dtype=dtype)
+        self.dtype, self.weights = dtype, np.array(weights, dtype=dtype)
+        self.fold = Fold(term, self.weights, root)
         self.grain = min(1 << 17, max(1 << 10, (1 << 26) // len(weights)))
+        self.nanoseconds = 0.5 + self.weights.nbytes / 100
 
     def prepare(self, batch: Any) -> Any:
         return prepared(batch, self.dtype)
@@ -48,30 +45,31 @@ class Folded(Metric):
     def take(self, points: Any, key: Any) -> Any:
         ready = isinstance(points, np.ndarray) and points.dtype == self.dtype and points.flags.c_contiguous
         if ready and self.in_place and points.flags.aligned and not isinstance(key, slice):
-            return _Picked(points, np.array(key))
+            return Picked(points, np.array(key, np.intp))
         return super().take(points, key)
 
     def against(self, ys: Any) -> Filler:
         ys = self.prepare(ys)
         if len(ys) == 1 and ys.shape[1] >= _LONG_ROW:
             # A lone point would fill one lane of each vector, so the lanes go along the features instead.
-            return lambda xs, out: self._fold_pairs(xs, _Picked(ys, np.zeros(len(out), np.intp)), out.reshape(-1))
-        panels = pack(ys)
-        return lambda xs, out: fold_block(self.term, *self._locate(xs), panels, self.weights, self.root, out)
+            return lambda xs, out: self.fold.pairs(self._locate(xs), Picked(ys, np.zeros(len(out), np.intp)), out[:, 0])
+        fill = self.fold.against(ys)
+        return lambda xs, out: fill(self._locate(xs), out)
 
     def paired(self, xs: Any, ys: Any) -> Array:
         xs = self._locate(xs)
         out = np.empty(len(xs.rows))
-        self._fold_pairs(xs, ys, out)
+        self.fold.pairs(xs, self._locate(ys), out)
         return out
 
-    def _fold_pairs(self, xs: Any, ys: Any, out: Array) -> None:
-        fold_pairs(self.term, *self._locate(xs), *self._locate(ys), self.weights, self.root, out)
+    def _locate(self, batch: Any) -> Picked:
+        return batch if isinstance(batch, Picked) else Picked(self.prepare(batch), np.arange(batch.shape[0]))
 
-    def _locate(self, batch: Any) -> _Picked:
-        if isinstance(batch, _Picked):
-            return _Picked(prepared(batch.points, self.dtype), batch.rows)
-        return _Picked(self.prepare(batch), np.arange(batch.shape[0]))
+
+class Manhattan(Folded):
+    def __init__(self, weights: Array, dtype: Any) -> None:
+        super().__init__(Term.ABSOLUTE, weights, dtype)
+        self.l1_weights = weights
 
 
 class ByteManhattan(Folded):
@@ -82,6 +80,7 @@ class ByteManhattan(Folded):
     def __init__(self, features: int) -> None:
         self.width = -(-features // VECTOR_BYTES) * VECTOR_BYTES
         super().__init__(Term.BYTES, np.ones(self.width // 8))
+        self.l1_weights = np.ones(features)
 
     def prepare(self, batch: Any) -> Any:
         padded = np.zeros((len(batch), self.width), np.uint8)
@@ -166,53 +165,63 @@ class BrayCurtis(Metric):
         return self.combine(self.gaps.paired(xs, ys), self.sums.paired(xs, ys))
 
 
-class Jaccard(BrayCurtis):
-    """On the sets of non-zero features, whose union has the size (Σ|a − b| + Σ|a + b|) / 2."""
-
-    def prepare(self, batch: Any) -> Any:
-        return super().prepare(dense(batch) != 0)
-
-    def combine(self, gaps: Array, sums: Array) -> Array:
-        return super().combine(gaps, (gaps + sums) / 2)
-
-
-class Scalar(Metric):
-    """A metric on one of the scalar kernels."""
-
-    grain = 1 << 14
-
-    def compute(self, xs: Any, ys: Any, paired: bool, out: Array) -> None:
-        raise NotImplementedError
-
-    def against(self, ys: Any) -> Filler:
-        ys = prepared(ys)
-        return lambda xs, out: self.compute(prepared(xs), ys, False, out)
-
-    def paired(self, xs: Any, ys: Any) -> Array:
-        out = np.empty((xs.shape[0], 1))
-        self.compute(prepared(xs), prepared(ys), True, out)
-        return out[:, 0]
-
-
-class Minkowski(Scalar):
+class Minkowski(Metric):
     def __init__(self, weights: Array, p: float) -> None:
         self.weights, self.p = np.array(weights), float(p)
         self.grain = min(1 << 15, max(1 << 8, (1 << 21) // len(weights)))
 
-    def compute(self, xs: Any, ys: Any, paired: bool, out: Array) -> None:
-        scalar.minkowski(xs, ys, self.weights, self.p, paired, out)
+    def against(self, ys: Any) -> Filler:
+        ys = prepared(ys)
+        return lambda xs, out: scalar.minkowski(prepared(xs), ys, self.weights, self.p, False, out)
+
+    def paired(self, xs: Any, ys: Any) -> Array:
+        out = np.empty((xs.shape[0], 1))
+        scalar.minkowski(prepared(xs), prepared(ys), self.weights, self.p, True, out)
+        return out[:, 0]
 
 
-class Haversine(Scalar):
+class Haversine(Metric):
+    """Central angles between (latitude, longitude) rows.
+
+    A block comes from the chords between unit vectors, with no sine for each pair. A chord is good to about 1e-16
+    absolutely, which is too little for points that nearly coincide or are nearly opposite: those go to `paired`.
+    """
+
     finite = True
+    grain = 1 << 15
 
     def __init__(self, degrees: bool) -> None:
-        self.degrees = degrees
+        self.unit_angle = np.pi / 180 if degrees else 1.0
+        self.half_chords = Folded(Term.SQUARE, np.ones(3), root=True)
 
-    def compute(self, xs: Any, ys: Any, paired: bool, out: Array) -> None:
-        if self.degrees:
-            xs, ys = prepared(np.radians(xs)), prepared(np.radians(ys))
-        scalar.haversine(xs, ys, paired, out)
+    def against(self, ys: Any) -> Filler:
+        ys = prepared(ys)
+        fill_half_chords = self.half_chords.against(self._half_vectors(ys))
+
+        def fill(xs: Any, out: Array) -> None:
+            xs = prepared(xs)
+            fill_half_chords(self._half_vectors(xs), out)
+            a, b = np.divmod(np.flatnonzero((out < 1e-5) | (out > 1 - 1e-6)), len(ys))
+            out[a, b] = 0
+            np.arcsin(out, out=out)
+            out *= 2
+            out[a, b] = self.paired(xs[a], ys[b])
+
+        return fill
+
+    def paired(self, xs: Any, ys: Any) -> Array:
+        xs, ys, half = prepared(xs), prepared(ys), self.unit_angle / 2
+        (north, east), middle = np.abs(xs - ys).T * half, (xs[:, 0] + ys[:, 0]) * half
+        cosines = np.abs(np.cos(xs[:, 0] * self.unit_angle) * np.cos(ys[:, 0] * self.unit_angle))
+        # The squared half-chords from x to y, and to the point opposite y. They add up to 1.
+        near = np.sin(north) ** 2 + cosines * np.sin(east) ** 2
+        far = np.sin(middle) ** 2 + cosines * np.cos(east) ** 2
+        return 2 * np.arctan2(np.sqrt(near), np.sqrt(far))
+
+    def _half_vectors(self, places: Any) -> Array:
+        latitude, longitude = places.T * self.unit_angle
+        radius = np.cos(latitude)
+        return np.column_stack([radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)]) / 2
 
 
 class ExtremeEuclidean(Metric):
@@ -245,8 +254,9 @@ class OnDifferences(Metric):
 
     def against(self, ys: Any) -> Filler:
         def fill(xs: Any, out: Array) -> None:
-            for b in range(len(ys)):
-                out[:, b] = self.paired(xs, ys[b : b + 1])
+            step = max(1, _DIFFERENCES // xs.size)
+            for b in range(0, len(ys), step):
+                out[:, b : b + step] = self.paired(xs[:, None], ys[b : b + step]).reshape(len(xs), -1)
 
         return fill
 
@@ -257,4 +267,5 @@ class OnDifferences(Metric):
             gaps = (np.maximum(xs, ys) - np.minimum(xs, ys)).view(f"u{common.itemsize}")
         else:
             gaps = xs.astype(np.longdouble) - ys.astype(np.longdouble)
+        gaps = gaps.reshape(-1, gaps.shape[-1])
         return self.inner.paired(gaps.astype(np.float64), np.zeros(gaps.shape))

@@ -1,6 +1,5 @@
-"""Kernels for the distances that are bound by a power or a sine, where vector lanes gain nothing."""
+"""The kernel for Minkowski distances, which are bound by a power, so that vector lanes gain nothing."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -41,16 +40,3 @@ def minkowski(xs: Any, ys: Any, weights: Any, p: float, paired: bool, out: Array
     for a in range(out.shape[0]):
         for b in range(out.shape[1]):
             out[a, b] = _minkowski(xs[a], ys[a if paired else b], weights, p, gaps, powers)
-
-
-@kernel
-def haversine(xs: Any, ys: Any, paired: bool, out: Array) -> None:
-    """Central angles between (latitude, longitude) rows in radians, laid out as for `minkowski`."""
-    y_cosines = np.cos(ys[:, 0])
-    for a in range(out.shape[0]):
-        x_cosine = math.cos(xs[a, 0])
-        for b in range(out.shape[1]):
-            c = a if paired else b
-            north, east = math.sin((xs[a, 0] - ys[c, 0]) / 2), math.sin((xs[a, 1] - ys[c, 1]) / 2)
-            half_chord_squared = north * north + x_cosine * y_cosines[c] * (east * east)
-            out[a, b] = 2 * math.asin(math.sqrt(min(max(half_chord_squared, 0.0), 1.0)))

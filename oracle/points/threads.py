@@ -1,5 +1,6 @@
 """Distances between points in this process's memory, computed chunk by chunk on our threads."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
@@ -13,6 +14,7 @@ from sublra.metrics.items import is_sparse, subset, take
 from sublra.oracle.compute.progress import advance
 from sublra.oracle.compute.threads import Pace, Scratch, run_tasks
 from sublra.oracle.indexing import Array, Index, Positions, as_key, compose, spans
+from sublra.oracle.points.products import sorted_product, sorting_pays
 from sublra.oracle.source import Source, Traits, check_finite
 
 T = TypeVar("T")
@@ -21,6 +23,8 @@ T = TypeVar("T")
 CHUNK_VALUES = 1 << 19
 #: A wide product holds the partial results of this many chunks at once.
 _PARTIALS = 64
+#: A shorter task would cost more in Python than another thread saves.
+_TASK_NANOSECONDS = 200_000
 #: Chunks are joined up to this many entries.
 _JOINED_ENTRIES = 1 << 16
 
@@ -60,6 +64,8 @@ class Engine(Source):
         return run_tasks(task, tasks, self.traits.threads)
 
     def matmul(self, M: Any, i: Index, j: Index) -> Array:
+        if (weights := self.metric.l1_weights) is not None and sorting_pays(self.metric, len(i), len(j), M.shape[1]):
+            return sorted_product(self.X, self.Y, weights, M, i, j, self.traits.threads)
         if len(j) <= max(self.traits.strip, 4 * len(i)):
             return super().matmul(M, i, j)
         # Few rows against very many columns: stream the columns instead, and sum their partial products.
@@ -113,9 +119,17 @@ class Engine(Source):
         step = self._rows_per_task(columns)
         if self.metric.paced:
             step = min(step, -(-len(i) // 16))  # At least 16 tasks, since any call may be slow.
-        elif self.metric.threaded and len(i) * columns > self.metric.grain // 8:
-            step = min(step, 8 * -(-len(i) // 64))  # About 8 tasks, each of whole tiles of 8 rows.
+        elif self.metric.threaded:
+            step = min(step, 8 * -(-len(i) // (8 * self._shares(len(i), columns))))  # Whole tiles of 8 rows.
         return spans(len(i), step)
+
+    def _shares(self, rows: int, columns: int) -> int:
+        """Into how many tasks, up to 8, a short read is worth cutting."""
+        if self.metric.nanoseconds is None:
+            return 8 if rows * columns > self.metric.grain // 8 else 1
+        # Fetching a row takes as long as some 8 of its entries. A power of two keeps the threads even.
+        worth = int(rows * (columns + 8) * self.metric.nanoseconds / _TASK_NANOSECONDS)
+        return 1 << min(max(worth, 1), 8).bit_length() - 1
 
     def _steps(self, rows: int, cols: int) -> Iterable[tuple[slice, slice]]:
         """A block in one step, or for a metric that may be slow, in short ones between which work can be stopped."""
@@ -175,7 +189,7 @@ def _width(points: Any) -> int:
     """The values in one point. Few metrics keep sparse points sparse, so those count in full, up to a bound."""
     if is_sparse(points):
         return min(points.shape[1], CHUNK_VALUES // 256)
-    return max(1, int(np.prod(points.shape[1:])))
+    return max(1, math.prod(points.shape[1:]))
 
 
 def _brief(index: Index) -> str:

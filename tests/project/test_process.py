@@ -10,12 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from numba.core.codegen import get_host_cpu_features
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sublra
 from sublra.algorithms import progress
+from sublra.metrics.kernels.jit import target_features
 from support import blobs
 
 FIT = "import numpy, sublra; fit = sublra.approximate(sublra.DistanceOracle(numpy.arange(300.0)), 4, rng=0)"
@@ -35,21 +35,13 @@ def small_fit(seed):
     return sublra.approximate(sublra.DistanceOracle(blobs(6000), threads=2), 5, rng=seed).left
 
 
-def test_a_fit_loads_no_heavy_library():
-    loaded = python(f"{FIT}; import sys; print(*sys.modules)").split()
-    assert "numba" in loaded
+def test_a_first_fit_loads_no_heavy_library_and_gives_numba_nothing_to_compile(tmp_path):
+    printed = python(f"{FIT}; import sys; print(fit.left.tobytes().hex(), *sys.modules)", NUMBA_CACHE_DIR=str(tmp_path))
+    factor, *loaded = printed.split()
     assert not {"pandas", "matplotlib", "sklearn", "dask", "rich", "typer", "rapidfuzz"} & set(loaded)
-
-
-def test_a_fit_works_where_no_cache_can_be_written():
-    # Root can write anywhere, so numba is left with one place for its cache, and that lies under a device.
-    locators = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": f"{os.devnull}/cache"}
-    probe = (
-        "from sublra.metrics.kernels.tiles import fold_block; print(fit.error.value, type(fold_block._cache).__name__)"
-    )
-    error, cache = python(f"{FIT}; {probe}", **locators).split()
-    assert float(error) < 0.1
-    assert cache == "NullCache"
+    assert not list(tmp_path.rglob("*.nbi"))
+    # A process that has run other things gets the same bits.
+    assert sublra.approximate(sublra.DistanceOracle(np.arange(300.0)), 4, rng=0).left.tobytes().hex() == factor
 
 
 def test_a_fit_works_with_numbas_compiler_switched_off():
@@ -57,8 +49,8 @@ def test_a_fit_works_with_numbas_compiler_switched_off():
 
 
 @pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"])
-def test_kernels_for_a_lesser_processor_agree_with_scipy(tmp_path, features):
-    if not set(features.split(",")) - {""} <= set(get_host_cpu_features().split(",")):
+def test_kernels_for_a_lesser_processor_agree_with_scipy(features):
+    if not set(features.split(",")) - {""} <= set(target_features().split(",")):
         pytest.skip(f"this processor lacks {features}")
     code = """
 import numpy, sublra
@@ -67,7 +59,7 @@ X = numpy.random.default_rng(0).integers(256, size=(45, 19), dtype="u1")
 for m in "cityblock", "euclidean", "chebyshev", "canberra":
     print(abs(sublra.DistanceOracle(X, metric=m).block(None, None) - cdist(X, X, m)).max())
 """
-    gaps = python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features, NUMBA_CACHE_DIR=str(tmp_path)).split()
+    gaps = python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features).split()
     assert len(gaps) == 4
     assert max(map(float, gaps)) < 1e-12
 
