@@ -8,6 +8,7 @@ from typing import Any
 from sublra.metrics.named import records, series, sets, sphere, statistics, text, vectors
 from sublra.metrics.named.row import Named
 
+#: Each named metric's row, a `Named`, by its own name. The table is read-only.
 METRICS: Mapping[str, Named] = MappingProxyType(
     vectors.ROWS | sphere.ROWS | text.ROWS | sets.ROWS | statistics.ROWS | series.ROWS | records.ROWS
 )

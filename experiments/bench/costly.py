@@ -59,7 +59,8 @@ def warping(bench: Bench) -> Iterator[Figure]:
             what = f"{rows} × {count - rows:,} series, dtw, radius {radius}"
             gap = float(np.abs(ours().ravel() - theirs()).max())
             yield Figure(f"{what}: difference from dtaidistance", gap, "≤", 1e-9)
-            yield speed_up(f"{what}: dtaidistance", *race(ours, theirs, rounds=bench.rounds, warm_up=False), 8)
+            our_time, their_time = race(ours, theirs, rounds=bench.rounds, warm_up=False)
+            yield speed_up(f"{what}: dtaidistance", our_time, their_time, 8)
 
 
 def fingerprints(bench: Bench) -> Iterator[Figure]:
@@ -87,7 +88,8 @@ def mixed_table(bench: Bench) -> Iterator[Figure]:
         ours, theirs = partial(_block, table[:200], table, "gower"), partial(_gower_in_numpy, table, 200)
         what = f"200 × {len(table):,} credit records, gower"
         yield Figure(f"{what}: difference from the definition", float(np.abs(ours() - theirs()).max()), "≤", 1e-10)
-        yield speed_up(f"{what}: NumPy", *race(ours, theirs, rounds=bench.rounds, warm_up=False), 1)
+        our_time, their_time = race(ours, theirs, rounds=bench.rounds, warm_up=False)
+        yield speed_up(f"{what}: NumPy", our_time, their_time, 1)
 
 
 def _gower_in_numpy(table: Any, rows: int) -> Array:

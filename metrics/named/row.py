@@ -17,17 +17,40 @@ Sets: TypeAlias = dict[str, Any]
 
 @dataclass(frozen=True)
 class Named:
-    """A row of `METRICS`."""
+    """A row of `METRICS`: what is known of a named metric before any points are seen.
 
-    #: Whether it obeys the triangle inequality, as the papers' guarantees assume.
+    An oracle may know more. Minkowski's facts follow its `p`, Gower's whether the table has gaps, and those of
+    Bray–Curtis whether any value is negative.
+
+    Attributes
+    ----------
+    triangle : bool
+        Whether it obeys the triangle inequality, as the papers' guarantees assume.
+    aliases : tuple of str
+        Its other spellings.
+    params : tuple of str
+        The keys that it takes in ``metric_params``.
+    zero_diagonal : bool
+        Whether an item is at distance 0 from itself.
+    negative_type : bool
+        Whether it is a theorem that its matrix holds the squared Euclidean distances of some points.
+    takes : {"vectors", "text", "series", "records"}
+        What an item is.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> row = sublra.metrics.METRICS["dtw"]
+    >>> row.takes, row.params, row.triangle
+    ('series', ('radius',), False)
+    """
+
     triangle: bool
     aliases: tuple[str, ...] = ()
     params: tuple[str, ...] = ("w",)
     zero_diagonal: bool = True
     _: KW_ONLY
-    #: Whether it is a theorem that its matrix holds the squared Euclidean distances of some points.
     negative_type: bool = False
-    #: What an item is, for callers that read or validate items before an oracle sees them.
     takes: Literal["vectors", "text", "series", "records"] = "vectors"
     #: The implementation that suits these points. Parameters that it takes from the data join `params`.
     build: Callable[[Survey, Params], Metric]

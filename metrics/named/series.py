@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from sublra.metrics.base import Metric
+from sublra.metrics.containers import align, feature_names, is_frame, unwrap
 from sublra.metrics.items import Objects, as_items, is_sparse
 from sublra.metrics.kernels.warping import Warping
-from sublra.metrics.named.row import Named, Params
+from sublra.metrics.named.row import Named, Params, Sets
 from sublra.metrics.survey import Survey
 
 _FORMS = "Pass an array of shape (series, length) or (series, length, channels), or a list of series."
@@ -17,18 +18,45 @@ _LARGEST = 1e140
 
 
 def _as_series(points: Any, name: str) -> Any:
-    """An array with a series in each row, or `Objects` that are float64 arrays of shape (length, channels)."""
+    """An array with a series in each row, or `Objects`, each a series in any form."""
     items = as_items(points, name)
+    if is_frame(points) and items.size and np.ndim(items[0, 0]) == 1:
+        # A nested table, as in sktime: each cell holds one channel of a series.
+        return Objects(_side_by_side(cells, f"Row {row} of {name}") for row, cells in enumerate(items))
     if is_sparse(items):
         raise ValueError(f"{name} is sparse, and dtw needs every step of a series. Pass {name}.toarray().")
     if isinstance(items, Objects) or (isinstance(items, np.ndarray) and items.dtype == object):
-        return Objects(_one_series(item, f"Row {row} of {name}") for row, item in enumerate(items[:]))
+        return Objects(unwrap(item, f"Row {row} of {name}") for row, item in enumerate(items[:]))
     if items.dtype.kind not in "biuf" or items.ndim not in (2, 3) or 0 in items.shape:
         raise ValueError(f"{name} is {items.dtype} of shape {items.shape}, and dtw needs series of reals. {_FORMS}")
     return items
 
 
-def _one_series(item: Any, where: str) -> Any:
+def _side_by_side(cells: Any, where: str) -> Any:
+    channels = [_one_series(cell, where) for cell in cells]
+    if len(set(map(len, channels))) > 1:
+        raise ValueError(f"{where} has channels of different lengths. Give each step the same channels.")
+    return np.hstack(channels)
+
+
+def _encode(sets: Sets, params: Params) -> Sets:
+    """Listed series as float64 arrays of shape (length, channels), with named channels in one order."""
+    listed = {name: items[:] for name, items in sets.items() if isinstance(items, Objects)}
+    first = next((item for items in listed.values() for item in items if feature_names(item)), None)
+    return sets | {
+        name: Objects(_one_series(item, f"Row {row} of {name}", first) for row, item in enumerate(items))
+        for name, items in listed.items()
+    }
+
+
+def _one_series(item: Any, where: str, like: Any = None) -> Any:
+    if like is not None and feature_names(item):
+        if set(feature_names(item) or ()) != set(feature_names(like) or ()):
+            raise ValueError(
+                f"{where} has the channels {feature_names(item)}, and another series has {feature_names(like)}. "
+                "Give all the same names, or pass arrays to match the channels by position."
+            )
+        item = align(like, item)
     if np.ma.is_masked(item):
         raise ValueError(f"{where} has a masked value. Fill it in, or leave that step out.")
     try:
@@ -86,4 +114,8 @@ def _build(points: Survey, params: Params) -> Metric:
     return Warping(None if radius is None else int(radius), length, int(shapes[0][0, 1]))
 
 
-ROWS = {"dtw": Named(False, params=("radius",), takes="series", build=_build, check=_check, items=_as_series)}
+ROWS = {
+    "dtw": Named(
+        False, params=("radius",), takes="series", build=_build, check=_check, items=_as_series, encode=_encode
+    )
+}

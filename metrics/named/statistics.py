@@ -107,12 +107,11 @@ def _inverse_covariance(points: Survey) -> Array:
 
 def _square_root(inverse: Array) -> Array:
     """A factor F with F·Fᵀ the symmetric part of VI, without the directions whose eigenvalues are rounding alone."""
-    symmetric, diagonal = inverse / 2 + inverse.T / 2, inverse.diagonal()
-    single = np.array_equal(inverse, inverse.clip(-1e38, 1e38).astype(np.float32)) and np.any(inverse % 1)
-    slack = len(inverse) * (float(np.finfo(np.float32).eps) if single else 1e4 * _EPSILON)
-    # A unit diagonal keeps the digits of features on different scales. But it blows up a row that is all rounding, as
-    # a pseudo-inverse has for a constant column, and then the matrix is taken as it is.
-    for scales in (np.sqrt(np.where(diagonal > 0, diagonal, 1.0)), np.ones(len(inverse))):
+    symmetric, diagonal = inverse / 2 + inverse.T / 2, np.abs(inverse.diagonal())
+    # A unit diagonal keeps the digits of features on different scales, and there even float32's rounding is forgiven.
+    # But it blows up a row that is all rounding, as a pseudo-inverse has for a constant column, so the matrix is then
+    # tried as it is.
+    for scales, slack in [(np.sqrt(np.where(diagonal, diagonal, 1.0)), 1e-6), (np.ones(len(inverse)), 1 / _CONDITION)]:
         values, axes = np.linalg.eigh(symmetric / scales / scales[:, None])
         if values[0] >= -slack * values[-1]:
             kept = values > len(inverse) * _EPSILON * values[-1]

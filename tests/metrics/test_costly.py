@@ -45,15 +45,25 @@ def warp(x, y, radius=None):
 def test_dtw_equals_the_recurrence(form, radius):
     rng = np.random.default_rng(0)
     channels = (3,) if "channels" in form else ()
-    X, Y = rng.normal(size=(11, 9, *channels)), rng.normal(size=(7, 6, *channels))
+    X, Y = rng.normal(size=(11, 12, *channels)), rng.normal(size=(7, 9, *channels))
     if form == "bytes":
         X, Y = (rng.integers(256, size=Z.shape, dtype=np.uint8) for Z in (X, Y))
     if "ragged" in form or "list" in form:
-        X = [x[: rng.integers(1, 10)].tolist() for x in X]
+        X = [x[: rng.integers(1, 13)].tolist() for x in X]
     if "ragged" in form:
-        Y = pd.Series([y[: rng.integers(1, 7)] for y in Y])
+        Y = pd.Series([y[: rng.integers(1, 10)] for y in Y])
     oracle = DistanceOracle(X, Y, metric="dtw", metric_params={"radius": radius})
     assert_reads(by_loop(warp, X, Y, radius=radius), oracle)
+
+
+def test_dtw_finds_the_channels_of_tables():
+    x, y = np.random.default_rng(0).normal(size=(2, 5, 2))
+    named = [pd.DataFrame(z, columns=["a", "b"]) for z in (x, y)]
+    nested = pd.DataFrame({"a": [x[:, 0], y[:, 0]], "b": [x[:, 1], y[:, 1]]})
+    for X, Y in [(named, [named[1][["b", "a"]]]), (nested, nested[["b", "a"]][1:]), (nested, y[None])]:
+        np.testing.assert_allclose(DistanceOracle(X, Y, metric="dtw").rows(None), [[warp(x, y)], [0]])
+    with pytest.raises(ValueError, match="Row 1 of X has the channels"):
+        DistanceOracle([named[0], named[1].rename(columns={"b": "c"})], metric="dtw")
 
 
 def test_dtw_of_long_series_is_symmetric_and_zero_on_a_stretched_copy():

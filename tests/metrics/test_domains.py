@@ -166,8 +166,9 @@ def test_a_pseudo_inverse_gives_the_distances_without_the_dependent_column(extra
 
 
 def test_a_given_inverse_is_checked():
-    with pytest.raises(ValueError, match="eigenvalue -1"):
-        matrix(X, "mahalanobis", VI=np.diag([1e8, 1, 1, -1]))
+    for scale in (1, 2.0**-70):
+        with pytest.raises(ValueError, match="eigenvalue -"):
+            matrix(X, "mahalanobis", VI=scale * np.diag([1e8, 1, 1, -0.5]))
     points = np.c_[X, X @ [0.3, 0.7, 0.1, 0]]
     with pytest.warns(UserWarning, match="singular up to rounding"):
         matrix(points, "mahalanobis", VI=np.linalg.inv(np.cov(points.T) + 1e-14 * np.eye(5)))
