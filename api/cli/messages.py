@@ -9,12 +9,37 @@ from contextlib import contextmanager
 from itertools import pairwise
 from os import PathLike
 from threading import Timer
+from traceback import walk_tb
 from typing import Any
 
 import sublra
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SPINNER_DELAY = 1.0
+_LIBRARY = ("sublra.algorithms.", "sublra.oracle.", "sublra.metrics.")
+_OWN_FLAG = "rank|budget|tol|eps|method|metric|components|clusters|permutations|threads"
+_VALUE = r"""(?:'([^']*)'|"([^"]*)"|((?:[-+\w]|[.,](?=\d))+|\([^)]*\)|\[[^]]*\]))"""
+#: The library's messages name the arguments of its functions. These are the flags that set them.
+_FLAGS: tuple[tuple[str, Any], ...] = (
+    (r"\bsymmetric=True\b", "--symmetric"),
+    (r"\bsymmetric=False\b( to the oracle)?", "--no-symmetric"),
+    (r"Leave out Y, or symmetric", "Leave out the second file, or --symmetric"),
+    (r"\b(in )?sublra\.MatrixOracle(\(A\))?", "with --precomputed"),
+    (r"\bmetric_params=\{[^}]*\}", lambda found: " ".join(_as_parameters(found[0])) or "no --metric-param"),
+    (rf"\b({_OWN_FLAG})={_VALUE}", r"--\1 \2\3\4"),
+    (rf"\bkey={_VALUE}", r"--cache-key \1\2\3"),
+    (r"(?<!param )\b(degrees|packed|radius|weights|ranges|w|V|VI)=(?=\S)", r"--metric-param \1="),
+    (r"\b(simplified|gamma|threshold)=(?=\S)", r"--option \1="),
+    (r"(?<=\w=)(True|False)\b", lambda found: found[0].lower()),
+    (
+        r"\b([Rr]aise|[Ll]ower|Pass) (the )?(rank|budget|tol|eps|p)\b(,? (or|and) (the )?(rank|budget|tol|eps)\b)?",
+        lambda found: re.sub(r"(the )?\b(rank|budget|tol|eps)\b", r"--\2", found[0]),
+    ),
+    (r"^(tol|eps)\b", r"--\1"),
+    (r"\b([Pp]ass|or) a callable", r"\1 --metric file.py:function"),
+    (r"\b(of|in) X\b", r"\1 the file"),
+    (r"\b(of|in) Y\b", r"\1 the second file"),
+)
 
 
 def say(text: str) -> None:
@@ -27,6 +52,17 @@ def note(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
+def with_flags(text: str) -> str:
+    """A message of the library's, with flags in place of Python's arguments."""
+    for argument, flag in _FLAGS:
+        text = re.sub(argument, flag, text)
+    return text
+
+
+def _as_parameters(mapping: str) -> list[str]:
+    return [f"--metric-param {key}" for key in re.findall(r"'(\w+)':", mapping)]
+
+
 def say_fields(fields: Mapping[str, str]) -> None:
     """Print names and values in two columns."""
     width = max(map(len, fields))
@@ -35,6 +71,8 @@ def say_fields(fields: Mapping[str, str]) -> None:
 
 def say_json(result: Mapping[str, Any]) -> None:
     """Print one object of strict JSON, with null for a number that is not finite."""
+    if "notes" in result:
+        result = {**result, "notes": list(map(with_flags, result["notes"]))}
     print(json.dumps(_plain(result), allow_nan=False), flush=True)
 
 
@@ -64,10 +102,15 @@ def explain(error: BaseException, arguments: Sequence[str]) -> str:
         text = _usage(error, arguments)
     elif isinstance(error, OSError) and error.filename and error.strerror:
         text = f"{error.filename}: {error.strerror}."
-    elif isinstance(error, (ValueError, OSError, ImportError, MemoryError, sublra.BudgetExceeded)) and str(error):
+    elif isinstance(error, MemoryError) and not isinstance(error, ValueError):
+        text = f"This does not fit in the memory that is allowed{f' ({error})' if str(error) else ''}. Raise the limit."
+    elif isinstance(error, (ValueError, OSError, ImportError, sublra.BudgetExceeded)) and str(error):
         text = str(error)
     else:
         text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
+    if modules and modules[-1].startswith(_LIBRARY):  # Ours name flags already, and may quote the user's cells.
+        text = with_flags(text.removeprefix("TypeError: "))
     notes = "".join(f" ({remark})" for remark in getattr(error, "__notes__", ()))
     return re.sub(r"\s*\n\s*", " ", text + notes).strip()
 

@@ -4,8 +4,8 @@ import ast
 import inspect
 import secrets
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +19,9 @@ _METRIC, _CONTENTS, _DIALECT = "Metric", "What the file holds", "Where a file is
 Budget = Annotated[
     str | None, Option(metavar="N", help="The most entries to read, such as 500000 or 5e5.", show_default=False)
 ]
-Seed = Annotated[int | None, Option(min=0, metavar="S", help="One seed gives one answer. By default, a fresh one.")]
+Seed = Annotated[
+    int | None, Option(min=0, metavar="S", help="One seed gives one answer. By default, fresh or the cache's.")
+]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 FitPlot = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the spectrum, and fitted against true entries (.png, .pdf, .svg).")
@@ -37,7 +39,9 @@ class Input:
     file: Annotated[
         Path,
         Argument(
-            metavar="FILE", help="A table, an array, words, FASTA, a list of edges or a matrix.", show_default=False
+            metavar="FILE",
+            help="A table, an array, sequences, a list of edges or a distance matrix.",
+            show_default=False,
         ),
     ]
     metric: Annotated[
@@ -45,24 +49,39 @@ class Input:
         _flag(
             _METRIC,
             "NAME",
-            "l2 (the default), l1, linf, haversine, levenshtein, any of scipy's, or `file.py:function`.",
+            "l2 (the default), l1, haversine, levenshtein, dtw, gower, tanimoto, scipy's, or `file.py:function`.",
         ),
     ] = None
     metric_param: Annotated[
         list[str] | None, _flag(_METRIC, "KEY=VALUE", "A parameter of the metric, such as p=3. Repeat it for more.")
     ] = None
     threads: Annotated[int | None, _flag(_METRIC, "N", "How many threads compute it. By default, all.", min=1)] = None
+    cache: Annotated[
+        Path | None, _flag(_METRIC, "FILE", "Keep each distance in this file, so that no run computes it again.")
+    ] = None
+    cache_key: Annotated[
+        str | None, _flag(_METRIC, "NAME", "Name your own metric in the cache. Change it when the distances change.")
+    ] = None
     columns: Annotated[
         list[str] | None, _flag(_CONTENTS, "LIST", "The columns to use, by name or position from 1: lat,lng or 2-17.")
     ] = None
     label: Annotated[str | None, _flag(_CONTENTS, "COLUMN", "The column that names each row in the output.")] = None
     drop_missing: Annotated[bool, _flag(_CONTENTS, None, "Leave out rows that lack a value.", "--drop-missing")] = False
+    transpose: Annotated[
+        bool | None,
+        _flag(_CONTENTS, None, "Each column is an item, as is usual under #OTU ID.", "--transpose/--no-transpose"),
+    ] = None
     graph: Annotated[bool, _flag(_CONTENTS, None, "Edges: use the lengths of shortest paths.", "--graph")] = False
     directed: Annotated[bool, _flag(_CONTENTS, None, "With --graph: each edge leads one way.", "--directed")] = False
+    largest_component: Annotated[
+        bool, _flag(_CONTENTS, None, "With --graph: keep the largest connected part.", "--largest-component")
+    ] = False
     precomputed: Annotated[bool, _flag(_CONTENTS, None, "The matrix itself.", "--precomputed")] = False
     key: Annotated[str | None, _flag(_CONTENTS, "NAME", "The array to use, in an .npz or a Zarr group.")] = None
     sheet: Annotated[str | None, _flag(_CONTENTS, "NAME", "The sheet to use, in a workbook.")] = None
-    format: Annotated[str | None, _flag(_DIALECT, "KIND", "Read text as a table, as words or as fasta.")] = None
+    format: Annotated[str | None, _flag(_DIALECT, "KIND", "table, words, fasta, fastq, smi, ts, arff or shared.")] = (
+        None
+    )
     sep: Annotated[str | None, _flag(_DIALECT, "CHAR", "The separator: one character, tab or space.")] = None
     decimal: Annotated[str | None, _flag(_DIALECT, "CHAR", "The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _flag(_DIALECT, "NAME", "The encoding, such as cp1252.")] = None
@@ -70,11 +89,13 @@ class Input:
         bool | None, _flag(_DIALECT, None, "Whether the first row names the columns.", "--header/--no-header")
     ] = None
     skip: Annotated[int, _flag(_DIALECT, "N", "Ignore this many lines at the top.", min=0)] = 0
+    #: What must be closed when the command ends. It is no flag.
+    cleanup: ExitStack = field(default_factory=ExitStack, init=False, compare=False)
 
     def paths(self, second: Path | None = None) -> list[Path]:
-        """Every file that the command reads."""
+        """Every file that the command reads, and no output may replace."""
         code = code_file(self.metric) if self.metric and names_code(self.metric) else None
-        return [path for path in (self.file, second, code) if path is not None]
+        return [path for path in (self.file, second, code, self.cache) if path is not None]
 
 
 def takes_input(command: Callable[..., None]) -> Callable[..., None]:
@@ -85,7 +106,9 @@ def takes_input(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        command(Input(**{name: arguments.pop(name) for name in fields}), **arguments)
+        given = Input(**{name: arguments.pop(name) for name in fields})
+        with given.cleanup:
+            command(given, **arguments)
 
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (file, *own, *flags)]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -1,84 +1,81 @@
 """From a path to its items, whatever the format."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from sublra.files.cells.decoding import read_text
+from sublra.files.cells.decoding import estimate_count, lines, read_text
 from sublra.files.cells.delimited import read_delimited
 from sublra.files.cells.table import Table
-from sublra.files.formats import arrays, frames, strings
+from sublra.files.formats import arrays, declared, frames, ragged, strings
 from sublra.files.formats.matrix_market import read_matrix_market
-from sublra.files.meaning.array_items import refine
-from sublra.files.meaning.edges import edge_items
-from sublra.files.meaning.features import table_items
+from sublra.files.meaning.decide import interpret
 from sublra.files.model import Items, Reading
 from sublra.files.source import Source
-
-TEXT_FORMATS = ("table", "words", "fasta")
+from sublra.oracle.memory import require_memory
 
 _DETECTED = Reading()
 _ARRAYS = {"npy": arrays.read_npy, "npz": arrays.read_npz, "mtx": read_matrix_market}
 _FRAMES = {"xlsx": frames.read_workbook, "parquet": frames.read_parquet}
+_TABLES = {"table": read_delimited, "arff": declared.read_arff, "shared": declared.read_shared}
+#: Formats that hold their items one after another, and leave nothing to decide.
+_LISTS = {"words": strings.read_words, "fasta": strings.read_fasta, "fastq": strings.read_fastq}
+_LISTS |= {"smi": strings.read_smiles, "ts": declared.read_ts}
+#: How they start, below any comments.
+_STARTS = {
+    "arff": r"(?s).*^@relation\s.*^@attribute\s",
+    "ts": r"(?s).*^@(problemname|timestamps|univariate|classlabel|targetlabel)\s.*^@data$",
+    "shared": r'(?s).*^"?label\W+group\W+num[a-z]+\W',
+    "fastq": r"@.*\n([a-z*.-]+\n)+\+",
+    "fasta": r"(;.*\n)*>",
+}
 _ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
 
 def read_items(path: Path, reading: Reading = _DETECTED) -> Items:
     """Raises a `ValueError` that starts with the path, for a file that is wrong or could be read in two ways."""
-    try:
-        items = _read(path, reading)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+    with naming(path):
+        items, listed = read_content(path, reading)
+        items = items if listed and isinstance(items, Items) else interpret(items, reading)
     if items.rows is not None and not reading.drop_missing and np.array_equal(items.rows, np.arange(len(items))):
         items.rows = None
     return items
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the path before the message of an error."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    except MemoryError as error:
+        raise ValueError(f"{path}: it does not fit in the memory that is allowed. Raise the limit.") from error
+
+
 def read_pair(first: Path, second: Path, reading: Reading) -> tuple[Items, Items]:
     """Two sets of items with the same columns: by name where both files have a header, and else by position."""
     one = read_items(first, reading)
-    two = read_items(second, replace(reading, label=None, color=None, match=one.used if one.named else ()))
+    two = read_items(second, replace(reading, label=None, also={}, match=one.used if one.named else ()))
     if one.named != two.named and not isinstance(one.values, list):
         two.notes.append("only one of the files has a header, so their columns are matched by position.")
     return one, two
-
-
-def read_metadata(path: Path, wanted: str, flag: str, items: Items) -> np.ndarray:
-    """The column `wanted` of a second table, with a value for each of `items`."""
-    reading = Reading(holds="strings", color=wanted, header=True, columns=[wanted])
-    try:
-        source = Source(path)
-        kind = source.format()
-        table = (
-            _FRAMES[kind](source, reading) if kind in _FRAMES else read_delimited(read_text(source, None, []), reading)
-        )
-        (column,) = table.find([wanted], flag)
-        if items.labels is None:
-            raise ValueError("the items have no labels to match with its rows. Name them with --label.")
-        labels = pd.Index(
-            items.labels.astype(str).tolist() if items.labels.dtype.kind != "T" else items.labels.tolist()
-        )
-        keys = max(
-            (pd.Index(table.text(c).tolist()) for c in range(len(table.columns))), key=lambda k: labels.isin(k).sum()
-        )
-        if not labels.isin(keys).all():
-            raise ValueError(f"it has no row for {labels[~labels.isin(keys)][0]!r}. Add one.")
-        rows = keys.get_indexer(labels)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    return (table.parsed(column, [column]) if table.kinds[column] == "numbers" else table.text(column))[rows]
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / marker).is_file() for marker in _ZARR_MARKERS)
 
 
-def _read(path: Path, reading: Reading) -> Items:
-    if reading.format not in (None, *TEXT_FORMATS):
-        raise ValueError(f"--format {reading.format} is unknown. Pass {', '.join(TEXT_FORMATS)}, or leave it out.")
+def read_content(path: Path, reading: Reading) -> tuple[Table | Items, bool]:
+    """The file's cells, array or list, and whether it is a list."""
+    if reading.format not in (None, *(known := [*_TABLES, *_LISTS])):
+        raise ValueError(f"--format {reading.format} is unknown. Pass {', '.join(known)}, or leave it out.")
     if reading.decimal not in (None, ".", ","):
         raise ValueError(f"--decimal {reading.decimal!r} is not a decimal mark. Pass '.' or ','.")
     if not path.exists():
@@ -88,37 +85,62 @@ def _read(path: Path, reading: Reading) -> Items:
     if path.is_dir():
         if not is_zarr(path):
             raise ValueError("this is a folder, and not a Zarr store. Name a file.")
-        return refine(arrays.read_zarr(path, reading), reading)
+        return arrays.read_zarr(path, reading), False
     source = Source(path)
-    kind = "text" if reading.format else source.format()
-    if kind in _ARRAYS:
-        return refine(_ARRAYS[kind](source, reading), reading)
-    if kind in _FRAMES:
-        return _from_table(_FRAMES[kind](source, reading), reading)
+    kind, suffix = "text" if reading.format else source.format(), source.suffix
+    if kind != "text":
+        return (_ARRAYS[kind](source, reading) if kind in _ARRAYS else _FRAMES[kind](source, reading)), False
     notes: list[str] = []
     text = read_text(source, reading.encoding, notes)
-    kind = reading.format or _text_format(text, source.suffix, reading)
-    if kind == "table":
-        table = read_delimited(text, reading)
-        del text
-        items = _from_table(table, reading)
-    elif reading.columns or reading.label or reading.color:
-        raise ValueError("it has no columns for --columns, --label or --color to choose. Leave those out.")
-    else:
-        items = (strings.read_fasta if kind == "fasta" else strings.read_words)(text, reading)
-    items.notes[:0] = notes
-    return items
+    del source
+    kind = reading.format or _text_format(text, suffix, reading)
+    content = _read_list(text, kind, reading) if kind in _LISTS else _read_table(text, kind, suffix, reading)
+    content.notes[:0] = notes
+    return content, kind in _LISTS
 
 
-def _from_table(table: Table, reading: Reading) -> Items:
-    return (edge_items if reading.holds == "graph" else table_items)(table, reading)
+def _read_table(text: str, kind: str, suffix: str, reading: Reading) -> Table:
+    rows = estimate_count(text, "\n")
+    cells = rows + max(min(estimate_count(text, " "), len(text) // 8), *(estimate_count(text, sep) for sep in "\t;|,"))
+    require_memory(24 * max(cells, 3 * rows), f"About {cells:,} cells", "Save them as .npy, which is memory-mapped.")
+    table = None
+    if kind == "table" and reading.holds not in ("strings", "graph"):
+        table = ragged.read_phylip(text, reading)
+        if (
+            not table
+            and suffix in (".phy", ".phylip", ".dist")
+            and not reading.skip
+            and re.match(r"\s*\d+\s*\n(.*\n)?.*\S[ \t]+\S", text)
+        ):
+            raise ValueError("its first line is not followed by that many rows of PHYLIP distances. Check the export.")
+        table = table or ragged.read_ragged(text, reading)
+    return table or _TABLES[kind](text, reading)
+
+
+def _read_list(text: str, kind: str, reading: Reading) -> Items:
+    rows = estimate_count(text, "\n")
+    require_memory(200 * rows + 4 * len(text), f"About {rows:,} lines", "Split the file, or take a sample of it.")
+    asked = [flag for flag, name in reading.aside.items() if (kind, name.lower()) != ("ts", "class")]
+    for flag in [*asked, *["--columns"] * bool(reading.columns), *["--transpose"] * bool(reading.transpose)]:
+        raise ValueError(f"it has no columns for {flag} to choose{', but for its class' * (kind == 'ts')}.")
+    items = _LISTS[kind](text, reading)
+    return replace(items, also={} if items.labels is None else dict.fromkeys(reading.also, items.labels))
 
 
 def _text_format(text: str, suffix: str, reading: Reading) -> str:
-    if reading.holds in ("graph", "matrix") or suffix in (".csv", ".tsv"):
+    filled = (line.strip()[:200] for line in lines(text, reading.skip) if line.strip() and line[0] not in "#%")
+    head = "".join(f"{line}\n" for line in islice(filled, 100))
+    kind = next((kind for kind, start in _STARTS.items() if re.match(start, head, re.IGNORECASE | re.MULTILINE)), None)
+    if kind in _TABLES:
+        return kind
+    if reading.holds in ("graph", "matrix") or (suffix in (".csv", ".tsv") and kind in (None, "fasta")):
         return "table"
-    if strings.looks_like_fasta(text):
-        return "fasta"
-    if reading.columns or reading.sep or reading.label or reading.color:
-        return "table"
-    return "words" if reading.holds == "strings" or strings.looks_like_words(text) else "table"
+    if kind or reading.columns or reading.sep or reading.aside:
+        return kind or "table"
+    if suffix in (".smi", ".smiles", ".ism", ".fastq", ".fq"):
+        return "fastq" if suffix.endswith("q") else "smi"
+    return (
+        "words"
+        if reading.holds == "strings" or (reading.holds != "records" and strings.looks_like_words(text))
+        else "table"
+    )

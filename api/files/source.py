@@ -1,9 +1,11 @@
 """A file's bytes, unpacked, and its format."""
 
 import bz2
+import errno
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,15 +18,30 @@ from sublra.oracle.memory import format_bytes, require_memory
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _PACKED |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"%%MatrixMarket": "mtx"}
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
-    b"\x80\x04\x95": "a pickle, which could run code when opened",
-    b"\x80\x05\x95": "a pickle, which could run code when opened",
-    b"%PDF-": "a PDF document",
-    b"version https://git-lfs": "a Git LFS pointer, not the data that it stands for",
-}
+_HDF5, _JSON, _ANY = rb"\x89HDF", rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{"])', b""
+_SAVE = "Save the data as CSV, .xlsx, Parquet or .npy."
+_IN_R = "an R data file (.rds or .RData). In R, load it and save it with write.csv(as.matrix(x), 'data.csv')."
+_IN_MATLAB = "a MATLAB file. Save its matrix with writematrix(X, 'data.csv'), or scipy.io.loadmat and numpy.save."
+_IN_PANDAS = "a JSON file. Convert it with pandas.read_json(path).to_csv('data.csv')."
+_IN_APE = "a Newick tree. Save its distances, as in R: write.csv(cophenetic(ape::read.tree(path)), 'tree.csv')."
+#: Formats that we do not read: how the file starts, how its name ends, and what it then is.
+_FOREIGN = (
+    (_HDF5 + b"|" + _JSON, ".biom", "a BIOM table. Convert it with: biom convert -i FILE -o table.tsv --to-tsv"),
+    (_ANY, ".h5ad", "an AnnData (.h5ad) file. Save anndata.read_h5ad(path).X with numpy.save or scipy's save_npz."),
+    (_HDF5 + b"|\0\0\0\0", ".mat", _IN_MATLAB),
+    (b"MATLAB ", "", _IN_MATLAB),
+    (_HDF5, "", "an HDF5 file. Save one of its arrays with numpy.save('data.npy', h5py.File(path)[name])."),
+    (rb"RD[ABX][23]\n|X\n\0\0\0", "", _IN_R),
+    (_ANY, (".rds", ".rda", ".rdata"), _IN_R),
+    (rb"\xd0\xcf\x11\xe0", "", "an old (.xls) or password-protected Excel workbook. Save it as .xlsx or CSV."),
+    (_JSON, "", _IN_PANDAS),
+    (rb"\s*[\[{]", (".json", ".jsonl"), _IN_PANDAS),
+    (rb"\s*\(.*(\w:\d[^\n,)]*[,)].*:\d|\)[^(),;\n]*;\s*\Z)", "", _IN_APE),
+    (rb"\s*[(\[]", (".nwk", ".newick", ".tre", ".tree"), _IN_APE),
+    (rb"\x80[\x04\x05]\x95", "", f"a pickle, which could run code when opened. {_SAVE}"),
+    (b"%PDF-", "", f"a PDF document. {_SAVE}"),
+    (b"version https://git-lfs", "", "a Git LFS pointer, not the data that it stands for. Run git lfs pull."),
+)
 _BINARY_SUFFIXES = (".npy", ".npz", ".xlsx", ".parquet", ".mtx")
 _CHUNK = 1 << 24
 
@@ -35,9 +52,12 @@ class Source:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.suffix = path.suffix.lower()
-        self._bytes = None if path.is_file() else path.read_bytes()
+        self._bytes: bytes | None = None
+        if not path.is_file():
+            with path.open("rb") as pipe:
+                self._bytes = _read_all(pipe)
         for signature, unpack in _PACKED.items():
-            if self._starts(signature):
+            if self._head().startswith(signature):
                 with self.open() as packed, damaged("compressed file"), unpack(packed) as file:
                     self._bytes = _read_all(file)
                 if self.suffix in (".gz", ".bz2", ".xz"):
@@ -56,10 +76,11 @@ class Source:
 
     def format(self) -> str:
         """The format that the content shows, whatever the name says: 'text' unless it has a signature."""
+        head = self._head()
         for signature, name in _SIGNATURES.items():
-            if self._starts(signature):
+            if head.startswith(signature):
                 return name
-        if self._starts(b"PK\x03\x04") or self._starts(b"PK\x05\x06"):
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with self.open() as file, damaged("zip archive"), zipfile.ZipFile(file) as archive:
                 members = archive.namelist()
             if any(member.startswith("xl/") for member in members):
@@ -67,16 +88,16 @@ class Source:
             if any(member.endswith(".npy") for member in members):
                 return "npz"
             raise ValueError("this zip archive holds neither a workbook nor arrays. Unpack it, or save it as CSV.")
-        for signature, name in _FOREIGN.items():
-            if self._starts(signature):
-                raise ValueError(f"this is {name}. Save the data as CSV, .xlsx, Parquet or .npy.")
+        for start, suffixes, what in _FOREIGN:
+            if self.suffix.endswith(suffixes) and re.match(start, head):
+                raise ValueError(f"this is {what}")
         if self.suffix in _BINARY_SUFFIXES:
             raise ValueError(f"this is not a {self.suffix} file, despite its name. If it is text, pass --format table.")
         return "text"
 
-    def _starts(self, signature: bytes) -> bool:
+    def _head(self) -> bytes:
         with self.open() as file:
-            return file.read(len(signature)) == signature
+            return file.read(512)
 
 
 @contextmanager
@@ -87,6 +108,8 @@ def damaged(kind: str) -> Iterator[None]:
     except (MemoryError, ImportError):
         raise
     except Exception as error:
+        if getattr(error, "errno", None) == errno.ENOMEM:  # A file too large to map under `ulimit -v`.
+            raise MemoryError from error
         raise ValueError(f"this {kind} is damaged or cut short ({error}). Copy or export it again.") from error
 
 
@@ -108,5 +131,5 @@ def _read_all(file: IO[bytes]) -> bytes:
     content = io.BytesIO()
     while chunk := file.read(_CHUNK):
         content.write(chunk)
-        require_memory(4 * content.tell(), "Reading what has been unpacked so far", "Save the data as a plain .npy.")
+        require_memory(3 * content.tell(), "Reading what has been unpacked so far", "Save the data as a plain .npy.")
     return content.getvalue()

@@ -60,7 +60,7 @@ def approximate(
     extra = options.parse_pairs(option, "--option")
     if clash := extra.keys() & {*_OWN_FLAGS, "rng", "progress", "oracle"}:
         raise ValueError(f"--option {clash.pop()} is not a method's own. See `sublra approximate --help` for its flag.")
-    limit, seed = options.parse_budget(budget), options.choose_seed(seed)
+    limit = options.parse_budget(budget)
 
     from sublra.algorithms.registry import find_method
     from sublra.cli.inputs import open_input
@@ -70,6 +70,7 @@ def approximate(
     find_method(method)
     with connected(scheduler, given.file), holding_output() as warnings:
         opened = open_input(given, second, symmetric=symmetric)
+        seed = opened.choose_seed(seed)
         start = perf_counter()
         fit = sublra.approximate(
             opened.oracle, rank, method=method, budget=limit, eps=eps, tol=tol, rng=seed, progress=True, **extra
@@ -80,5 +81,5 @@ def approximate(
         if plot is not None:
             plot_fit(fit, opened.oracle, seed, plot)
     tell(fit.notes, warnings)
-    more = {"inputs": opened.inputs, "out": out, "plot": plot}
-    report_fit(fit, metric=opened.metric, seed=seed, seconds=seconds, as_json=as_json, **more)
+    more = opened.summary() | {"out": out, "plot": plot}
+    report_fit(fit, metric=opened.metric, seed=seed, seconds=seconds, as_json=as_json, extra=opened.fields(), **more)

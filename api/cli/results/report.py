@@ -1,12 +1,12 @@
 """A result, for people or as JSON."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 from warnings import catch_warnings
 
-from sublra.cli.messages import note, say_fields, say_json
+from sublra.cli.messages import note, say_fields, say_json, with_flags
 
 if TYPE_CHECKING:
     from sublra import LowRank
@@ -24,9 +24,9 @@ def tell(notes: Iterable[str], warnings: Iterable[Any] = ()) -> None:
     warned = dict.fromkeys(str(warning.message) for warning in warnings)
     for remark in notes:
         if remark not in warned:
-            note(f"Note: {remark}")
+            note(f"Note: {with_flags(remark)}")
     for remark in warned:
-        note(f"Warning: {remark}")
+        note(f"Warning: {with_flags(remark)}")
 
 
 def matrix_field(shape: tuple[int, int], metric: str) -> str:
@@ -39,8 +39,17 @@ def reads_field(queries: int, shape: tuple[int, int]) -> str:
     return f"{queries:,} entries, {100 * queries / (shape[0] * shape[1]):.3g}% of the matrix"
 
 
-def report_fit(fit: "LowRank", *, metric: str, seed: int, seconds: float, as_json: bool, **more: Any) -> None:
-    """`more` goes into the JSON object, and its `out` and `plot` are shown to people too."""
+def report_fit(
+    fit: "LowRank",
+    *,
+    metric: str,
+    seed: int,
+    seconds: float,
+    as_json: bool,
+    extra: Mapping[str, str] | None = None,
+    **more: Any,
+) -> None:
+    """People also see the fields `extra`. `more` goes into the JSON object, and its `out` and `plot` into both."""
     error = fit.error
     assert error is not None
     if as_json:
@@ -66,7 +75,7 @@ def report_fit(fit: "LowRank", *, metric: str, seed: int, seconds: float, as_jso
         "Error": f"{error.value:.3g}, relative ({interval})",
         "Time": f"{seconds:.2f} s",
     }
-    say_fields(fields | saved_field(more.get("out"), more.get("plot")))
+    say_fields(fields | dict(extra or {}) | saved_field(more.get("out"), more.get("plot")))
 
 
 def saved_field(*paths: object) -> dict[str, str]:

@@ -19,15 +19,16 @@ _MARKS = (
 #: What Windows saves around the world. Among all of Python's codecs, a guess from a few words is mostly wrong.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "gbk", "cp932", "cp949", "cp950"]
 _SAMPLE = 1 << 16
-#: The text, its cells and their numbers take up to about this many times the file's size.
-_MEMORY_PER_BYTE = 5
+_REMEDY = "Save it as .npy, which is memory-mapped."
 
 
 def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
     """The text in composed form (NFC), with line feeds for line ends. A guessed encoding is added to `notes`."""
-    require_memory(_MEMORY_PER_BYTE * source.size, "Reading it as text", "Save it as .npy, which is memory-mapped.")
+    require_memory(2 * source.size, "Reading it as text", _REMEDY)
     with source.open() as file:
         data = file.read()
+    if not data.isascii():  # One wide character makes Python keep up to 4 bytes for each.
+        require_memory(5 * source.size, "Reading it as text", _REMEDY)
     encoding = encoding or _marked(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -40,8 +41,16 @@ def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
         _require_text(data[:_SAMPLE].decode("latin-1"))
         text = _guess(data, notes)
     _require_text(text[:_SAMPLE])
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\0", " ")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").removesuffix("\x1a"))
+    del data
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.replace("\0", " ").replace("\ufeff", "").removesuffix("\x1a"))
+
+
+def estimate_count(text: str, signs: str) -> int:
+    """About how often any of `signs` occurs, from windows spread over the text."""
+    sample = "".join(text[start : start + 4096] for start in range(0, len(text), max(4096, len(text) // 256)))
+    return round(sum(map(sample.count, signs)) * len(text) / max(1, len(sample)))
 
 
 def lines(text: str, skip: int = 0) -> Iterator[str]:

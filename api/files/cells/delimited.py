@@ -1,85 +1,57 @@
 """CSV, TSV and their kin. The first rows settle the dialect, and an irregular file is read row by row."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
-from sublra.files.cells.decoding import lines
-from sublra.files.cells.grid import HEAD, Record, build_table, usual_width
-from sublra.files.cells.numerals import is_number
+from sublra.files.cells.decoding import estimate_count, lines
+from sublra.files.cells.grid import HEAD, build_table, records, usual_width
+from sublra.files.cells.numerals import TEXT, is_number
 from sublra.files.cells.regular import read_regular
 from sublra.files.cells.table import Table
 from sublra.files.model import Reading, quote
-from sublra.oracle.memory import require_memory
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 _SEPARATORS = "\t;|, "
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 #: No line holds this, so it splits nothing.
 _ONE_COLUMN = "\0"
-_BYTES_PER_CELL = 24
 _SNIFF_CHARACTERS = 1 << 18
 
 
+def separator(reading: Reading) -> str | None:
+    """The one that the user named."""
+    sep = _NAMES.get(reading.sep or "", reading.sep)
+    if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
+        raise ValueError(f"--sep {reading.sep!r} is not a separator. Pass one character, 'tab' or 'space'.")
+    return sep
+
+
 def read_delimited(text: str, reading: Reading) -> Table:
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     declared = re.match(r'"?sep=(.)"?.?\n', text)
     skip = max(reading.skip, 1 if declared else 0)
-    if reading.sep is not None:
-        sep = _NAMES.get(reading.sep, reading.sep)
-        if len(sep) != 1 or sep in '"\r\n':
-            raise ValueError(f"--sep {reading.sep!r} is not a separator. Pass one character, 'tab' or 'space'.")
-    else:
-        sep = declared[1] if declared else _sniff(text, skip, reading)
-    cells = text.count("\n") + (len(text) // 8 if sep == " " else text.count(sep))
-    require_memory(_BYTES_PER_CELL * cells, f"About {cells:,} cells", "Save them as .npy, which is memory-mapped.")
+    sep = separator(reading) or (declared[1] if declared else _sniff(text, skip, reading))
 
     def read_rows(most: int | None) -> Table:
-        table = build_table(islice(_records(lines(text, skip), sep), most), reading, "line")
+        table = build_table(islice(records(lines(text, skip), sep), most), reading, "line")
         if sep == ";":  # The mark of places where 1.234 is over a thousand.
             table.usual_decimal = None
         return table
 
-    table = None
-    if text.count("\n") > skip + 2 * HEAD:
-        with suppress(ValueError):  # The reading row by row finds the fault again, and has the whole file to judge by.
-            table = read_regular(text, sep, read_rows(skip + 2 * HEAD), reading)
-    table = table or read_rows(None)
+    table, head, count = None, None, estimate_count(text, "\n")
+    first = skip + max(HEAD // 4, min(2 * HEAD, 2 * _SNIFF_CHARACTERS * count // len(text)))
+    try:
+        head = read_rows(first) if count > first else None
+        table = head and read_regular(text, sep, head, reading)
+    except ValueError:
+        if head and '"' not in text:  # Else the head was too little to judge by, or a block ended inside a cell.
+            raise
+    table = (table or read_rows(None)).trimmed()
     if sep == "," and reading.sep is None and reading.decimal is None:
         _refuse_split_decimals(table)
     return table
-
-
-def _records(source: Iterable[str], sep: str) -> Iterator[Record]:
-    """A quote that is never closed would swallow rows, so it is an error."""
-    ended = False
-
-    def tidied() -> Iterator[str]:
-        nonlocal ended
-        for line in source:
-            if line.startswith(("# ", "% ")):
-                line = line.replace('"', "")
-            yield line.strip().replace("\t", " ") + "\n" if sep == " " else line
-        ended = True
-
-    reader = csv.reader(tidied(), delimiter=sep, skipinitialspace=True)
-    line = 1
-    for row in reader:
-        if ended or (reader.line_num > line and _swallows_rows(row, sep)):
-            raise ValueError(f"line {line} opens a quotation mark that it does not close. Close it or remove it.")
-        yield line, row
-        line = reader.line_num + 1
-
-
-def _swallows_rows(row: list[str], sep: str) -> bool:
-    """Whether a cell of several lines is really rows, caught between two stray quotation marks."""
-    whole = [part.split(sep) for cell in row for part in cell.split("\n")[1:-1]]
-    rows = [cells for cells in whole if len(cells) == len(row) > 1 and any(map(is_number, cells))]
-    return len(rows) > len(whole) / 2
 
 
 def _sniff(text: str, skip: int, reading: Reading) -> str:
@@ -93,7 +65,7 @@ def _sniff(text: str, skip: int, reading: Reading) -> str:
     def score(sep: str) -> tuple[int, bool, int]:
         rows = {}
         with suppress(ValueError):  # The sample may end inside a quoted cell.
-            for line, row in _records(head, sep):
+            for line, row in records(head, sep):
                 rows[line] = [cell.strip() for cell in row] or [""]
         width = usual_width(rows.values())
         body = [row for line, row in rows.items() if len(row) == width and line > len(head) // 3]  # Below any title.
@@ -120,7 +92,7 @@ def _has_other_separators(rows: list[list[str]]) -> bool:
 def _refuse_split_decimals(table: Table) -> None:
     """One column with decimal commas looks like two of integers, but for a lone name above it or a cell like 05."""
     if table.names is None and len(table.columns) == 2:
-        whole, fraction = table.columns
+        whole, fraction = (cells[:HEAD].astype(TEXT) for cells in table.columns)
         if np.strings.isdigit(np.strings.lstrip(whole, "-")).all() and np.strings.isdigit(fraction).all():
             padded = np.strings.startswith(fraction, "0") & (np.strings.str_len(fraction) > 1)
             if padded.any() or any(note.startswith("skipped") and "'#" not in note for note in table.notes):

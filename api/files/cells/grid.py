@@ -1,5 +1,6 @@
 """Rows of cells, from text or from a worksheet, to a table."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,18 +8,48 @@ from itertools import chain, islice
 
 import numpy as np
 
-from sublra.files.cells.header import Row, find_top
+from sublra.files.cells.header import SAMPLES_IN_COLUMNS, Row, find_top
 from sublra.files.cells.numerals import TEXT, is_number
 from sublra.files.cells.table import Table
 from sublra.files.model import Reading, counted, quote, some
+from sublra.oracle.memory import require_memory
 
 #: A row with its line number.
 Record = tuple[int, Row]
 
-#: The rows from which the layout is judged.
-HEAD = 200
+#: The rows from which the layout is judged. Of a wide table, a tenth as many will do once they hold enough cells.
+HEAD, HEAD_CELLS = 200, 1 << 16
 _CHUNK_CELLS = 1 << 18
 _COMMENT = re.compile(r"[#%]+(\s|$)|```")
+
+
+def records(source: Iterable[str], sep: str, start: int = 1) -> Iterator[Record]:
+    """A quote that is never closed would swallow rows, so it is an error."""
+    ended = False
+
+    def tidied() -> Iterator[str]:
+        nonlocal ended
+        for line in source:
+            if line.startswith(("# ", "% ")):
+                line = line.replace('"', "")
+            yield line.strip().replace("\t", " ") + "\n" if sep == " " else line
+        ended = True
+
+    csv.field_size_limit(2**31 - 1)
+    reader = csv.reader(tidied(), delimiter=sep, skipinitialspace=True)
+    line = start
+    for row in reader:
+        if ended or (reader.line_num + start - 1 > line and _swallows_rows(row, sep)):
+            raise ValueError(f"line {line} opens a quotation mark that it does not close. Close it or remove it.")
+        yield line, row
+        line = reader.line_num + start
+
+
+def _swallows_rows(row: list[str], sep: str) -> bool:
+    """Whether a cell of several lines is really rows, caught between two stray quotation marks."""
+    whole = [part.split(sep) for cell in row for part in cell.split("\n")[1:-1]]
+    rows = [cells for cells in whole if len(cells) == len(row) > 1 and any(map(is_number, cells))]
+    return len(rows) > len(whole) / 2
 
 
 def is_comment(row: Row, width: int) -> bool:
@@ -26,7 +57,8 @@ def is_comment(row: Row, width: int) -> bool:
     first = row[0].lstrip()
     if len(row) != width:
         return first.startswith(("#", "%", "```"))
-    return len(first) > 1 and bool(_COMMENT.match(first)) and not any(map(is_number, row[1:]))
+    marked = len(first) > 1 and _COMMENT.match(first) and not SAMPLES_IN_COLUMNS.fullmatch(first)
+    return bool(marked) and not any(map(is_number, row[1:]))
 
 
 def usual_width(rows: Iterable[Row]) -> int:
@@ -47,7 +79,8 @@ def build_table(records: Iterable[Record], reading: Reading, unit: str) -> Table
         head.append((line, row))
         if any(cells := [cell.strip() for cell in row]):
             filled.append((line, cells))
-        if len(filled) >= HEAD and not filled[-HEAD // 2][1][0].startswith(("#", "%")):
+        enough = max(HEAD // 10, min(HEAD, HEAD_CELLS // (len(row) + 1)))
+        if len(filled) >= enough and not filled[-enough // 2][1][0].startswith(("#", "%")):
             break
     width = usual_width(row for _, row in filled)
     content = [(line, row) for line, row in filled if not is_comment(row, width)]
@@ -65,17 +98,16 @@ def build_table(records: Iterable[Record], reading: Reading, unit: str) -> Table
     else:
         names = _commented_names(above, width) if reading.header is None else None
 
-    table = _gather(chain((record for record in head if record[0] >= start), records), width, reading, unit)
+    table, _ = gather(chain((record for record in head if record[0] >= start), records), width, reading, unit, start)
+    if not len(table.rows):
+        raise ValueError("there are no complete rows of data. Check the export that made it, and --sep.")
     if names is not None:
-        lacks_first = len(names) == width - 1 and (table.columns[-1] != "").any()
+        lacks_first = len(names) == width - 1 and ((table.columns[-1] != "").any() or table.columns[0][0] in names)
         table.names = (["", *names] if lacks_first else names + [""] * width)[:width]
-        table.names[0] = re.sub(r"^[#%]\s+", "", table.names[0])
+        table.names[0] = re.sub(r"^[#%]\s+", "#" if SAMPLES_IN_COLUMNS.match(names[0]) else "", table.names[0])
     if above:
         first = quote(" ".join(filter(None, next(iter(above.values())))))
         table.notes.insert(0, f"skipped {unit} {some(above)} above the data, starting {first}.")
-    while len(table.columns) > 1 and not (table.names and table.names[-1]) and (table.columns[-1] == "").all():
-        table.columns.pop()
-        table.names = table.names and table.names[:-1]
     return table
 
 
@@ -89,13 +121,13 @@ def _commented_names(above: dict[int, Row], width: int) -> Row | None:
     return None
 
 
-def _gather(records: Iterable[Record], width: int, reading: Reading, unit: str) -> Table:
-    rows: list[int] = []
-    lines: list[int] = []
-    short: list[int] = []
+def gather(records: Iterable[Record], width: int, reading: Reading, unit: str, start: int = 0) -> tuple[Table, int]:
+    """The rows of data, and the number of positions that they take up. `start` is the table's first line."""
+    places: list[tuple[int, int]] = []
+    position = 0
 
     def data() -> Iterator[Row]:
-        position = -1
+        nonlocal position
         for line, row in records:
             empty = not (row and row[0].strip()) and not any(map(str.strip, row))
             if (empty and len(row) < width) or (not empty and is_comment(row, width)):
@@ -104,35 +136,18 @@ def _gather(records: Iterable[Record], width: int, reading: Reading, unit: str) 
             if empty:
                 continue
             if len(row) < width and reading.drop_missing:
-                short.append(line)
-                continue
+                row = [""] * width
             if len(row) != width:
-                _require_padding(row, width, f"{unit} {line}", first=not rows)
-                row = row[:width]
-            rows.append(position)
-            lines.append(line)
-            yield row
+                _require_padding(row, width, f"{unit} {line}", first=line == start)
+            places.append((position - 1, line))
+            yield row[:width]
 
-    source, chunks = data(), []
-    while chunk := list(islice(source, max(1, _CHUNK_CELLS // width))):
+    source, chunks = data(), [np.empty((0, width), dtype=TEXT)]
+    while chunk := list(islice(source, max(1, _CHUNK_CELLS // (width + 4)))):
+        require_memory(32 * len(places) * (width + 1), f"{len(places):,} rows", "Save them as .npy, or as Parquet.")
         chunks.append(np.strings.strip(np.array(chunk, dtype=TEXT)))
-    if not chunks:
-        raise ValueError("there are no complete rows of data. Check the export that made it, and --sep.")
-    table = Table(_columns(chunks), None, np.array(rows), np.array(lines), unit, reading.decimal)
-    if short:
-        table.notes.append(f"dropped {counted(len(short), 'row')} with too few cells ({unit} {some(short)}).")
-    return table
-
-
-def _columns(chunks: list[np.ndarray]) -> list[np.ndarray]:
-    """Join the chunks, freeing each as it is copied."""
-    cells = np.empty((chunks[0].shape[1], sum(map(len, chunks))), dtype=TEXT)
-    end = cells.shape[1]
-    while chunks:
-        chunk = chunks.pop()
-        cells[:, end - len(chunk) : end] = chunk.T
-        end -= len(chunk)
-    return list(cells)
+    rows, lines = np.array(places, dtype=np.intp).reshape(-1, 2).T
+    return Table(list(np.concatenate(chunks).T), None, rows, lines, unit, reading.decimal), position
 
 
 def _require_padding(row: Sequence[str], width: int, where: str, *, first: bool) -> None:

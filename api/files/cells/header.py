@@ -21,6 +21,8 @@ EDGE_ENDS = (
     ("node1", "node2"),
     ("origin", "destination"),
 )
+#: The corner of a table that has a column for each sample, as `biom convert` and QIIME write it.
+SAMPLES_IN_COLUMNS = re.compile(r"#\s?(otu|feature|asv)[ _-]?id", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class Top:
 def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Reading) -> Top:
     """`rows` are the first of the file, without empty rows and comments. Those of the data have `width` cells."""
     full = [place for place, row in enumerate(rows) if len(row) == width]
+    for place, row in enumerate(rows[: full[0] + 5] if reading.header is not False else ()):
+        if _names_samples(row, rows[place + 1 :], width):
+            return Top(place, place + 1)
     body = [rows[place] for place in full[len(full) // 3 :]]
     numeric = [column for column in range(width) if _mostly_numbers([row[column] for row in body])]
     if not numeric:
@@ -70,6 +75,14 @@ def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Rea
         return Top(header, next((p for p in range(header + 1, start) if not _is_units(rows[p], numeric)), start))
     while start and not _is_title(rows[start - 1], width):
         start -= 1
+    if (
+        start
+        and width > 3
+        and len(rows[start - 1]) == width
+        and rows[start][1].strip("0.,")
+        and not any(rows[start][2:])
+    ):
+        return Top(None, start - 1)  # Without its diagonal, a triangle starts with a name alone.
     if reading.header is None:
         below = [rows[place] for place in full if place > start]
         has_header = len(rows[start]) == width and _numbers_are_names(rows[start], below, numeric, reading)
@@ -78,9 +91,19 @@ def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Rea
     return Top(start, start + 1) if has_header else Top(None, start)
 
 
+def _names_samples(row: Row, below: Sequence[Row], width: int) -> bool:
+    """Whether a row names the samples of a table or the rows of a matrix, though those names may be numbers."""
+    if len(row) == width and SAMPLES_IN_COLUMNS.fullmatch(row[0]):
+        return True
+    names = {other[0] for other in below}
+    fits = len(row) == width - 1 or (len(row) == width and not is_number(row[0]))
+    # A triangle without its diagonal has no column for one of its rows.
+    return fits and 3 <= len(names) == len(below) < width and len(names - set(row)) <= (len(names) > 3)
+
+
 def _asked(reading: Reading) -> set[str]:
     """The names that the user expects the header to have."""
-    texts = (*reading.columns, *reading.match, reading.label or "", reading.color or "")
+    texts = (*reading.columns, *reading.match, *reading.aside.values())
     return {fold(name) for text in texts for name in text.split(",")} - {""}
 
 
@@ -120,6 +143,8 @@ def _top_of_text(rows: Sequence[Row], first: int, reading: Reading) -> Top:
         first += 1
     names = {fold(cell) for cell in rows[first]}
     expected = bool(names & _asked(reading)) or any(names.issuperset(ends) for ends in EDGE_ENDS)
+    if reading.holds == "records":  # Categories recur in their columns, and names do not.
+        expected |= not any(name == cell for row in rows[first + 1 :] for name, cell in zip(rows[first], row))  # noqa: B905
     return Top(first, first + 1) if (expected if reading.header is None else reading.header) else Top(None, first)
 
 
@@ -132,8 +157,10 @@ def _numbers_are_names(row: Row, below: Sequence[Row], numeric: Sequence[int], r
     corner = not row[0] and all(row[1:]) and all(other[0] for other in below)  # Blank above the rows' names.
     if corner and (counting or reading.holds == "matrix" or 0 not in numeric):
         return True
-    if reading.holds in ("graph", "matrix") or len(cells) < 2:
+    if reading.holds == "graph" or len(cells) < 2 or _is_mirrored([row, *below]):
         return False
+    if _is_mirrored(below) or reading.holds == "matrix":
+        return _is_mirrored(below)
     if counting and any(all(re.search("[.,]", other[column]) for other in below) for column in numeric):
         return True
     first, *rest = np.array([[number(other[column], ".") for column in numeric] for other in (row, *below)])
@@ -141,8 +168,15 @@ def _numbers_are_names(row: Row, below: Sequence[Row], numeric: Sequence[int], r
         return True
     apart = ((first < np.fmin.reduce(rest)) | (first > np.fmax.reduce(rest))).all()
     rising = (first[1:] > first[:-1]).all() and not (rest[0][1:] > rest[0][:-1]).all()
-    if rising and ((counting and len(cells) > 3) or (len(cells) > 2 and len(below) >= 10 and apart)):
+    samples = reading.transpose and all(map(str.isdecimal, cells)) and first.min() > np.fmax.reduce(rest, axis=None)
+    if samples or (rising and ((counting and len(cells) > 3) or (len(cells) > 2 and len(below) >= 10 and apart))):
         raise ValueError(
             f"the first row, {quote(', '.join(row))}, could be names or data. Pass --header or --no-header."
         )
     return False
+
+
+def _is_mirrored(rows: Sequence[Row]) -> bool:
+    """Whether these could be the first rows of a distance matrix: its first row is its first column."""
+    firsts = [row[0] for row in rows]
+    return len(set(firsts)) > 2 and number(firsts[0], ".") == 0 and rows[0][: len(rows)] == firsts

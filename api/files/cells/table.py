@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal
@@ -15,7 +15,6 @@ from sublra.files.cells import numerals
 from sublra.files.model import counted, quote, some
 
 _SAMPLE = 2000
-_INDEX_NAME = re.compile(r"|unnamed: \d+|#|id|idx|index|level 0|no\.?|nr\.?|row( ?(id|number|name|names))?")
 
 
 def fold(name: str) -> str:
@@ -75,6 +74,10 @@ class Table:
     usual_decimal: str | None = "."
     #: A column that the file itself marks as naming its rows.
     index: int | None = None
+    #: Columns that the format declares not to be measurements, with what they are.
+    declared: dict[int, str] = field(default_factory=dict)
+    #: Whether columns may be told to be identifiers by their looks.
+    guess: bool = True
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -109,21 +112,28 @@ class Table:
     def text(self, column: int) -> np.ndarray:
         return self.columns[column].astype(numerals.TEXT, copy=False)
 
+    def values(self, column: int) -> np.ndarray:
+        return self.parsed(column, [column]) if self.kinds[column] == "numbers" else self.text(column)
+
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """These columns side by side, with NaN for a missing value. Any other cell must be a finite number."""
-        values = np.empty((len(self.rows), len(columns)))
-        for place, column in enumerate(columns):
-            values[:, place] = parsed = self.parsed(column, columns)
-            for row in np.flatnonzero(~np.isfinite(parsed)):
-                if not numerals.is_missing(str(self.columns[column][row])):
-                    raise ValueError(self._stray(int(row), column, parsed[row]))
-        return values
+        parsed = [self.parsed(column, columns) for column in columns]
+        for column, values in zip(columns, parsed, strict=True):
+            written = self.columns[column].dtype.kind == "T"
+            rows = np.flatnonzero(~np.isfinite(values) if written else np.isinf(values))
+            for row, cell in zip(rows, self.columns[column][rows].tolist(), strict=True):
+                if not numerals.is_missing(str(cell)):
+                    raise ValueError(self._stray(int(row), column, values[row]))
+        joined = np.empty((len(self.rows), len(columns)))
+        for start in range(0, len(joined), _SAMPLE):  # A whole column at a time would miss the cache at each row.
+            joined[start : start + _SAMPLE] = np.array([values[start : start + _SAMPLE] for values in parsed]).T
+        return joined
 
     def parsed(self, column: int, peers: Sequence[int] = ()) -> np.ndarray:
         """A column with NaN for all that is not a number. Its `peers` are in use too, and settle the decimal mark."""
         cells = self.columns[column]
         if cells.dtype.kind != "T":
-            return cells.astype(np.float64)
+            return cells.astype(np.float64, copy=False)
         if self.decimal is None and peers:
             written = [self.columns[peer] for peer in peers if self.columns[peer].dtype.kind == "T"]
             self.decimal = numerals.decimal_mark(written, self.usual_decimal)
@@ -131,34 +141,27 @@ class Table:
 
     def complete(self, missing: np.ndarray, columns: Sequence[int], drop: bool) -> np.ndarray:
         """The rows in which nothing is `missing` from `columns`. Others are an error, or with `drop` a note."""
-        gaps = missing.any(axis=1)
-        if gaps.any():
-            row, place = np.argwhere(missing)[0]
-            if gaps.all():
-                raise ValueError(
-                    f"every row lacks a value, as at {self.where(row, columns[place])}. Choose other --columns."
-                )
-            if not drop:
-                raise ValueError(
-                    f"{self.where(row, columns[place])} has no value. Pass --drop-missing to leave out "
-                    f"{counted(gaps.sum(), 'row')} with a missing value, or choose other --columns."
-                )
-            where = f"{self.unit} {some(self.lines[np.flatnonzero(gaps)])}"
-            self.notes.append(f"dropped {counted(gaps.sum(), 'row')} with a missing value ({where}).")
+        if not missing.any():
+            return np.arange(len(missing))
+        gaps, (row, place) = missing.any(axis=1), np.argwhere(missing)[0]
+        where = self.where(row, columns[place])
+        if gaps.all():
+            raise ValueError(f"every row lacks a value, as at {where}. Choose other --columns.")
+        if not drop:
+            raise ValueError(
+                f"{where} has no value. Pass --drop-missing to leave out {counted(gaps.sum(), 'row')} with a missing "
+                "value, or choose other --columns."
+            )
+        lines = some(self.lines[np.flatnonzero(gaps)])
+        self.notes.append(f"dropped {counted(gaps.sum(), 'row')} with a missing value ({self.unit} {lines}).")
         return np.flatnonzero(~gaps)
 
-    def is_index(self, column: int, *, by_name_only: bool = False) -> bool:
-        """Whether it counts up one by one, or holds distinct integers under a name such as 'id' or none."""
-        named = self.names is not None and bool(_INDEX_NAME.fullmatch(fold(self.names[column])))
-        if self.kinds[column] != "numbers" or (by_name_only and not named):
-            return False
-        values = self.parsed(column)
-        if not ((np.abs(values) < 2**63).all() and (values == np.round(values)).all()):
-            return False
-        if named:
-            return len(np.unique(values)) == len(values)
-        steps = np.diff(values)
-        return len(values) > 2 and bool((steps == 1).all() or (steps == np.diff(self.rows)).all())
+    def trimmed(self) -> "Table":
+        """Without the empty, unnamed columns that trailing separators make."""
+        width = len(self.columns)
+        while width > 1 and not (self.names and self.names[width - 1]) and is_blank(self.columns[width - 1]).all():
+            width -= 1
+        return replace(self, columns=self.columns[:width], names=self.names and self.names[:width])
 
     def _stray(self, row: int, column: int, value: float) -> str:
         cell = str(self.columns[column][row])
@@ -171,6 +174,10 @@ class Table:
             return f"{start}: it is a column of text. Choose --columns of numbers."
         hint = "" if row else " If that is the header, pass --header, and --skip any lines above it."
         return f"{start}, which is not a plain number. Mend that cell, or choose other --columns.{hint}"
+
+
+def is_blank(cells: np.ndarray) -> np.ndarray:
+    return cells == "" if cells.dtype.kind == "T" else pd.isna(cells)
 
 
 def _kind(cells: np.ndarray) -> Literal["numbers", "text", "empty"]:

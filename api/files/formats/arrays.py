@@ -47,8 +47,7 @@ def read_npz(source: Source, reading: Reading) -> Items:
                 shapes = {name: _declared(archive.open(member))[0] for name, member in members.items()}
             items = Items(load(key := _choose(shapes, reading.key)))
             items.notes += [f"read the array {key!r}."] if len(shapes) > 1 and reading.key is None else []
-        items.labels = load(reading.label) if reading.label in members else None
-        items.colors = load(reading.color) if reading.color in members else None
+        items.also = {flag: load(name) for flag, name in reading.aside.items() if name in members}
         return items
 
 
@@ -65,8 +64,7 @@ def read_zarr(path: Path, reading: Reading) -> Items:
         return Items(dask.array.from_zarr(store))
     arrays = dict(store.arrays())
     items = Items(dask.array.from_zarr(arrays[_choose({name: a.shape for name, a in arrays.items()}, reading.key)]))
-    items.labels = arrays[reading.label][...] if reading.label in arrays else None
-    items.colors = arrays[reading.color][...] if reading.color in arrays else None
+    items.also = {flag: arrays[name][...] for flag, name in reading.aside.items() if name in arrays}
     return items
 
 
@@ -108,4 +106,4 @@ def _load_sparse(file: IO[bytes], shape: np.ndarray) -> Any:
         matrix = scipy.sparse.load_npz(file)
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)  # Compiled code trusts these indices.
-        return matrix.tocsr()
+        return matrix

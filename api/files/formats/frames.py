@@ -34,7 +34,7 @@ def read_workbook(source: Source, reading: Reading) -> Table:
     candidates = [name for name in filled if any(any(map(is_number, row)) for row in grids[name])] or filled or [*grids]
     if len(filled) > 1 and len(candidates) > 1:
         raise ValueError(f"the sheets {some(map(repr, candidates))} all hold data. Choose one with --sheet.")
-    table = build_table(enumerate(grids[candidates[0]], reading.skip + 1), reading, "row")
+    table = build_table(enumerate(grids[candidates[0]], reading.skip + 1), reading, "row").trimmed()
     if len(grids) > 1:
         table.notes.insert(0, f"read the sheet {candidates[0]!r}.")
     return table

@@ -29,7 +29,7 @@ def read_matrix_market(source: Source, reading: Reading) -> Items:
     _require_numbers(content, top.end())
     with damaged("Matrix Market file"):
         matrix = scipy.io.mmread(io.BytesIO(content))
-    return Items(matrix.tocsr() if stored else matrix)
+    return Items(matrix, origin=1)
 
 
 def _require_numbers(content: bytes, start: int) -> None:

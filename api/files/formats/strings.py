@@ -1,17 +1,14 @@
-"""Lists of words, and FASTA."""
+"""Lists of words, FASTA, FASTQ and SMILES."""
 
 import re
-from itertools import islice
+from itertools import islice, takewhile
+from typing import Any
 
 import numpy as np
 
 from sublra.files.cells.decoding import lines
 from sublra.files.cells.numerals import TEXT, is_number
 from sublra.files.model import Items, Reading, counted, quote
-
-
-def looks_like_fasta(text: str) -> bool:
-    return bool(re.match(r"\s*(;.*\n\s*)*>", text))
 
 
 def looks_like_words(text: str) -> bool:
@@ -39,18 +36,42 @@ def read_fasta(text: str, reading: Reading) -> Items:
             if not records:
                 raise ValueError(f"line {number}, {quote(line)}, comes before any '>' line. Remove it, or pass --skip.")
             records[-1][2].extend(line.split())
-    empty = [(number, name) for number, name, parts in records if not parts]
-    if len(empty) == len(records):
-        raise ValueError("there are no sequences. Check the export that made it.")
-    if empty and not reading.drop_missing:
+    return listed_items([(number, name, "".join(parts) or None) for number, name, parts in records], reading)
+
+
+def read_fastq(text: str, reading: Reading) -> Items:
+    """The same, without the qualities. Those may start with @ or +, so they are told by their length."""
+    numbered, found = enumerate(map(str.strip, lines(text, reading.skip)), 1), []
+    for number, title in ((number, line) for number, line in numbered if line):
+        sequence = "".join(takewhile(lambda line: line[:1] != "+", (line for _, line in numbered)))
+        qualities = 0
+        while qualities < len(sequence) and (line := next(numbered, (0, ""))[1]):
+            qualities += len(line)
+        if title[0] != "@" or qualities != len(sequence):
+            raise ValueError(f"the FASTQ record on line {number}, {quote(title)}, is damaged or cut short. Mend it.")
+        found.append((number, "".join(title[1:].split()[:1]), sequence or None))
+    return listed_items(found, reading)
+
+
+def read_smiles(text: str, reading: Reading) -> Items:
+    """The first word of each line, labelled by what follows it, up to a further tab."""
+    rows = [re.split(r"\s+", line.strip(), maxsplit=1) for line in lines(text, reading.skip)]
+    found = [(number, row[-1].split("\t")[0], row[0]) for number, row in enumerate(rows, 1) if row[0][:1] not in "#"]
+    header = any("smiles" in first.lower() for *_, first in found[:1]) if reading.header is None else reading.header
+    return listed_items(found[header:], reading)
+
+
+def listed_items(found: list[tuple[int, str, Any]], reading: Reading, fault: str = "no sequence") -> Items:
+    """From the line, name and value of each record. A value of `None` has the `fault`."""
+    rows = [row for row, (*_, value) in enumerate(found) if value is not None]
+    faulty = [(number, name) for number, name, value in found if value is None]
+    if not rows:
+        raise ValueError(f"{f'every record has {fault}' if found else 'there are no records'}. Check the export.")
+    if faulty and not reading.drop_missing:
         raise ValueError(
-            f"the record {quote(empty[0][1])} on line {empty[0][0]} has no sequence. "
-            f"Pass --drop-missing to leave out {counted(len(empty), 'empty record')}."
+            f"the record {quote(faulty[0][1])} on line {faulty[0][0]} has {fault}. "
+            f"Pass --drop-missing to leave out {counted(len(faulty), 'such record')}."
         )
-    rows = [row for row, (_, _, parts) in enumerate(records) if parts]
-    return Items(
-        ["".join(records[row][2]) for row in rows],
-        np.array(rows),
-        np.array([records[row][1] for row in rows], dtype=TEXT),
-        notes=[f"dropped {counted(len(empty), 'record')} with no sequence."] if empty else [],
-    )
+    labels = np.array([found[row][1] for row in rows], dtype=TEXT)
+    notes = [f"dropped {counted(len(faulty), 'record')} with {fault}."] if faulty else []
+    return Items([found[row][2] for row in rows], rows=np.array(rows), labels=labels, notes=notes)

@@ -1,14 +1,18 @@
-"""A list of edges, to a sparse adjacency matrix."""
+"""Lists of pairs: the edges of a graph, or all the entries of a matrix."""
 
 from collections import Counter
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
 from sublra.files.cells.header import EDGE_ENDS
+from sublra.files.cells.identifiers import numbers_rows
 from sublra.files.cells.numerals import is_missing
-from sublra.files.cells.table import Table, fold
+from sublra.files.cells.table import Table, fold, is_blank
+from sublra.files.meaning.distances import mirrored
 from sublra.files.meaning.features import describe
 from sublra.files.model import Items, Reading, counted, quote
 
@@ -33,40 +37,103 @@ def edge_items(table: Table, reading: Reading) -> Items:
     ends, gaps = _nodes(table, used[:2])
     kept = table.complete(np.column_stack([gaps, np.isnan(lengths)]), used, reading.drop_missing)
     codes, nodes = pd.factorize(ends[kept].ravel(), sort=True)
-    pairs = codes.reshape(-1, 2) if reading.directed else np.sort(codes.reshape(-1, 2), axis=1)
-    edges = pd.DataFrame({"u": pairs[:, 0], "v": pairs[:, 1], "length": lengths[kept]})
-    edges = edges[edges.u != edges.v].groupby(["u", "v"], as_index=False).min()
-    if not reading.directed:
-        edges = pd.concat([edges, edges.rename(columns={"u": "v", "v": "u"})])
-    adjacency = scipy.sparse.csr_array((edges.length, (edges.u, edges.v)), shape=(len(nodes), len(nodes)))
-    items = describe(Items(adjacency, labels=nodes), table, used, {})
+    adjacency = _adjacency(*codes.reshape(-1, 2).T, lengths[kept], len(nodes), reading)
+    items = describe(Items(adjacency, "graph", labels=nodes), table, used, {})
     if len(used) == 2:
         items.notes.append("no column of lengths, so every edge has length 1.")
     return items
 
 
+def adjacency_items(items: Items, reading: Reading) -> Items:
+    """What a sparse matrix stores is an edge, but for the padding of its blocks. In a dense one, 0 is no edge."""
+    values, n = items.values, len(items)
+    if values.shape[1] != n:
+        raise ValueError(f"it is {n:,} × {values.shape[1]:,}, and an adjacency matrix is square. Save one, or edges.")
+    stored = values.tocoo() if hasattr(values, "tocoo") else scipy.sparse.coo_array(np.asarray(values, dtype=float))
+    real = (
+        stored.data != 0 if getattr(values, "format", "") == "bsr" else ~np.isnan(stored.data) | hasattr(values, "nnz")
+    )
+    tails, heads, lengths = stored.row[real], stored.col[real], stored.data[real].astype(np.float64)
+    for bad in np.flatnonzero(~(lengths >= 0) | np.isinf(lengths))[:1]:
+        ends = f"{items.name(tails[bad])} to {items.name(heads[bad])}"
+        raise ValueError(f"the edge from {ends} has length {lengths[bad]:g}. Make it finite and not negative.")
+    labels = items.names if items.labels is None else items.labels
+    return replace(items, values=_adjacency(tails, heads, lengths, n, reading), holds="graph", labels=labels, rows=None)
+
+
+def _adjacency(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, n: int, reading: Reading) -> Any:
+    edges = pd.DataFrame({"u": tails, "v": heads, "length": lengths})
+    if not reading.directed:
+        edges = pd.concat([edges, edges.rename(columns={"u": "v", "v": "u"})])
+    edges = edges[edges.u != edges.v].groupby(["u", "v"], as_index=False).min()
+    return scipy.sparse.csr_array((edges.length, (edges.u, edges.v)), shape=(n, n))
+
+
+def pair_items(table: Table, reading: Reading) -> tuple[Items | None, list[str]]:
+    """The matrix, if two columns draw on one set of names and list each pair once. Else, any doubts about that."""
+    used = table.find(reading.columns, "--columns") if reading.columns else _edge_columns(table)
+    kinds = [table.kinds[column] for column in used]
+    named = kinds[:2] == ["text", "text"]
+    numbered = kinds == ["numbers"] * 3 and not any((table.parsed(column) % 1).any() for column in used[:2])
+    if not (numbered or (named and set(kinds[2:]) == {"numbers"})):
+        return None, []
+    ends, gaps = _nodes(table, used[:2], strict=False)
+    codes, names = pd.factorize(ends.ravel(), sort=True)
+    (i, j), n = codes.reshape(-1, 2).T, len(names)
+    firsts, seconds, repeats = np.unique(i), np.unique(j), pd.Index(i * n + j).duplicated()
+    related = 2 * np.isin(firsts, seconds).sum() >= min(len(firsts), len(seconds))
+    if gaps.any() or n < 4 - named or not related or repeats.mean() > 0.5:
+        return None, []
+    lengths = table.numbers(used[2:])[:, 0]
+    given = (i != j) & ~np.isnan(lengths)
+    pairs = n * (n - 1) // 2
+    lacking = pairs - len(np.unique((np.minimum(i, j) * n + np.maximum(i, j))[given]))
+    clashes = np.flatnonzero(repeats & ~pd.DataFrame({"pair": i * n + j, "length": lengths}).duplicated())
+    if len(used) > 3:
+        doubt = "each pair of names has a row. If one column is their distance, pass --columns FROM,TO,DISTANCE."
+        return None, [] if lacking else [doubt]
+    if lacking or len(clashes):
+        # Numbers may be coordinates, and further columns may be features: only a list that is nearly full is refused.
+        plain = named and (
+            reading.columns or sum(kind == "numbers" for kind in table.kinds) <= 1 + numbers_rows(table, 0)
+        )
+        likely = (plain or (n > 4 and 3 * lacking < pairs)) and not lengths[i == j].any() and 10 * len(clashes) < len(i)
+        if not likely or reading.holds not in (None, "matrix"):
+            return None, []
+        if not lacking:
+            raise ValueError(f"{table.where(clashes[0], used[2])} gives a pair a second distance. Keep one of them.")
+        raise ValueError(
+            f"it lists pairs of {n:,} names, and lacks {lacking:,} of the {pairs:,}. Add them, or pass --graph to use "
+            "the shortest paths along the pairs that are there."
+        )
+    matrix = np.full((n, n), np.nan)
+    matrix[i, j] = lengths
+    items = describe(Items(mirrored(matrix), labels=names), table, used, {})
+    return replace(items, notes=[*items.notes, f"each row is a pair of {n:,} names."]), []
+
+
 def _edge_columns(table: Table) -> list[int]:
     names = [fold(name) for name in table.names or ()]
     columns = [c for c, kind in enumerate(table.kinds) if kind != "empty" and c != table.index]
-    if len(columns) > 2 and table.is_index(0, by_name_only=True):
+    if len(columns) > 2 and numbers_rows(table, 0, by_name_only=True):
         columns.remove(0)
     lengths = [names.index(name) for name in _LENGTH_NAMES if name in names]
     ends = next(([names.index(end) for end in pair] for pair in EDGE_ENDS if set(pair) <= set(names)), None)
     if ends is None:
-        if len(columns) > 3:
-            return columns
         ends = [column for column in columns if column not in lengths][:2]
+        if len(columns) > 3 and any(table.kinds[end] != "text" for end in ends):
+            return columns
     rest = [column for column in columns if column not in ends and table.kinds[column] == "numbers"]
     return ends + (lengths or rest)
 
 
-def _nodes(table: Table, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _nodes(table: Table, columns: list[int], *, strict: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of each edge, and where one is missing. 7, 7.0 and 7e0 are one node, but 007 is a name."""
     text = np.column_stack([table.text(column) for column in columns])
-    gaps = np.column_stack([pd.isna(table.columns[c]) for c in columns]) | (text == "")
+    gaps = np.column_stack([is_blank(table.columns[column]) for column in columns])
     values = np.column_stack([table.parsed(column) for column in columns])
     words = np.argwhere(np.isnan(values) & ~gaps)
-    if len(words) <= _STRAY_SHARE * values.size:
+    if strict and len(words) <= _STRAY_SHARE * values.size:
         uses = Counter(text[row, end] for row, end in words)
         for row, end in words:
             gaps[row, end] = is_missing(text[row, end])

@@ -100,7 +100,7 @@ def test_text_that_unpacks_beyond_memory_is_refused(read, monkeypatch):
         (saved(np.save, X * 1j), {}, "complex"),
         (saved(np.savez, A=X, B=X), {}, "A .*B .*--key"),
         (saved(np.savez, A=X), {"key": "C"}, "no array is called 'C'"),
-        (saved(np.savez, A=X, y=[1, 2]), {"color": "y"}, "12 values"),
+        (saved(np.savez, A=X, y=[1, 2]), {"also": {"--color": "y"}}, "12 values"),
         (saved(np.savez, format=b"csr", shape=[1, 2], data=[1.0], indices=[99], indptr=[0, 1]), {}, "damaged"),
         (BANNER.format("array") + "2 1\n1\n2,5\n", {}, "line 4 holds '2,5'"),
         (BANNER.format("array") + "2 1\n1\0\n2\n", {}, "line 3 holds"),
