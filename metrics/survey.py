@@ -9,7 +9,6 @@ import numpy as np
 
 from sublra.metrics.base import Array
 from sublra.metrics.items import is_sparse
-from sublra.metrics.kernels.jit import kernel
 
 T = TypeVar("T")
 
@@ -114,21 +113,14 @@ def _extent(chunk: Any) -> tuple[float, float]:
     if values.dtype.kind != "f":
         return max(float(values.max()), -float(values.min())), 1.0
     dtype, bits = (np.float32, np.uint32) if values.dtype.itemsize <= 4 else (np.float64, np.uint64)
+    # Without its sign, a float's bits order it by magnitude, NaN last. NumPy does this with nothing to compile.
     with np.errstate(over="ignore"):
-        patterns: Any = values.astype(dtype, copy=False).ravel(order="K").view(bits)
-    patterns.flags.writeable = False
-    bounds = np.array([0, np.iinfo(bits).max >> 1, np.iinfo(bits).max >> 1], dtype=bits)
-    _bit_range(patterns, bounds)
-    largest, smallest = bounds[:2].view(dtype).tolist()
-    return largest, smallest if largest > 0 else np.inf
-
-
-@kernel
-def _bit_range(patterns: Any, bounds: Any) -> None:
-    """Without its sign, a float's bits order it by magnitude, NaN last. Integer comparisons vectorize."""
-    largest, smallest, mask = bounds[0], bounds[1], bounds[2]
-    for t in range(len(patterns)):
-        magnitude = patterns[t] & mask
-        largest = max(largest, magnitude)
-        smallest = min(smallest, magnitude if magnitude else mask)
-    bounds[0], bounds[1] = largest, smallest
+        doubled: Any = values.astype(dtype, copy=False).view(bits) << 1
+    high, low = doubled.max(), doubled.min()
+    if high == 0:
+        return 0.0, np.inf
+    if low == 0:
+        doubled -= 1  # Zeros wrap round to the top.
+        low = doubled.min() + 1
+    largest, smallest = (np.array([high, low], bits) >> 1).view(dtype).tolist()
+    return largest, smallest

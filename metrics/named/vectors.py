@@ -81,7 +81,7 @@ def _manhattan(v: Vectors) -> Metric:
     octets = all(dtype in (np.uint8, bool) for dtype in v.points.dtypes)
     if octets and SUMS_BYTES and v.plain and v.points.features >= 16:
         return dense.ByteManhattan(v.points.features)
-    return dense.Folded(Term.ABSOLUTE, v.weights, v.dtype())
+    return dense.Manhattan(v.weights, v.dtype())
 
 
 def _squares(v: Vectors, *, root: bool = False) -> dense.Folded:
