@@ -1,19 +1,25 @@
 """The speed of reading entries, against the library that a user would otherwise call."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sublra.algorithms import approximate
+from sublra.algorithms import LowRank, approximate, exact_error
 from sublra.experiments import datasets
 from sublra.experiments.bench.bench import RANK, Bench
-from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
-from sublra.experiments.bench.measure import race
-from sublra.oracle import DistanceOracle
-from sublra.oracle.indexing import Array
+from sublra.experiments.bench.figure import Figure, duration, speed_up, time_ratio
+from sublra.experiments.bench.measure import race, timed
+from sublra.oracle import DistanceOracle, Oracle
+from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.indexing import Array, Positions
+from sublra.oracle.source import Source
 
 SCIPY_NAMES = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev", "canberra": "canberra"}
 #: The speed-up over `cdist` that each metric must reach, by the number of features.
@@ -22,6 +28,11 @@ TARGETS = {
     32: {"l1": 5, "l2": 5, "linf": 5},
     3: {"l1": 2, "l2": 2, "linf": 2},
 }
+
+_FIRST_FIT = """
+import numpy, sublra
+sublra.approximate(sublra.DistanceOracle(numpy.random.default_rng(0).standard_normal((2000, 8))), 10, rng=0)
+"""
 
 
 def _block_points(bench: Bench, features: int) -> list[Array]:
@@ -38,6 +49,77 @@ def blocks(bench: Bench) -> Iterator[Figure]:
                 rounds=bench.rounds * (1 if features > 100 else 10),  # A few milliseconds are easily disturbed.
             )
             yield speed_up(f"{len(X)} × {len(Y):,} block, {features} features, {metric}: cdist", ours, theirs, target)
+
+
+def landmark_reads(bench: Bench) -> Iterator[Figure]:
+    """The shapes that the default method reads, against ℓ2 from one matrix product, which cancels for near pairs."""
+    X = datasets.clusters(bench.pick(500, 10_000, 10_000))
+    oracle, order = DistanceOracle(X), np.random.default_rng(0).permutation(len(X))
+    for rows, cols in [(order[: len(X) // 4], order[:16]), (order[: len(X) // 4], order[:200]), (None, order[:200])]:
+        ours, theirs = race(
+            partial(oracle.block, rows, cols), partial(_l2_by_product, X, rows, cols), rounds=3 * bench.rounds
+        )
+        shape = f"{len(X if rows is None else rows):,} × {len(cols)}"
+        yield time_ratio(f"{shape} block, 200 features, l2: time over NumPy's by a product", ours, theirs, 1.2)
+
+
+def _l2_by_product(points: Array, rows: Positions | None, cols: Positions) -> Array:
+    xs, ys = points if rows is None else points[rows], points[cols]
+    squares = xs @ (-2 * ys.T)
+    squares += np.einsum("ij,ij->i", xs, xs)[:, None]
+    squares += np.einsum("ij,ij->i", ys, ys)
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+
+
+def first_fit(bench: Bench) -> Iterator[Figure]:
+    """Whole processes, each with an empty cache of numba's."""
+    ours, theirs = race(
+        partial(_in_fresh_install, _FIRST_FIT),
+        partial(_in_fresh_install, "import numpy, scipy.linalg, numba"),
+        rounds=bench.rounds,
+        warm_up=bench.size != "quick",
+    )
+    yield time_ratio("First fit of 2,000 × 8: time over importing numpy, scipy.linalg and numba", ours, theirs, 3.5)
+
+
+def _in_fresh_install(code: str) -> None:
+    with TemporaryDirectory() as cache:
+        subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+
+
+def l1_product(bench: Bench) -> Iterator[Figure]:
+    n = bench.pick(4000, 30_000, 100_000)
+    oracle = DistanceOracle(datasets.clusters(n, 8), metric="l1")
+    v = np.random.default_rng(0).standard_normal(n)
+    (ours,) = race(partial(oracle.matmul, v), rounds=bench.rounds)
+    with serial_blas():
+        by_entries, theirs = timed(Source.matmul, oracle._source, v[:, None], range(n), range(n))
+    yield speed_up(f"matmul with one vector, l1, {n:,} × 8: by its entries", ours, theirs, 50)
+    gap = np.abs(oracle.matmul(v) - by_entries[:, 0]).max() / np.abs(by_entries).max()
+    yield Figure("That product: largest difference over the largest value", float(gap), "≤", 1e-9)
+
+
+def optimum_at_scale(bench: Bench) -> Iterator[Figure]:
+    """The default fit against the true optimum, which products by sorting bring within reach."""
+    n = bench.pick(1000, 30_000, 100_000)
+    oracle = DistanceOracle(datasets.clusters(n, 8), metric="l1")
+    best, seconds = timed(approximate, oracle, RANK, method="svd", rng=0)
+    # The optimum is a projection of A, so ‖A‖² = ‖best‖² + ‖A − best‖², and one pass gives both norms.
+    error, kept = exact_error(oracle, best), _squared_norm(best)
+    whole = kept / (1 - error**2)
+    fits = [approximate(oracle, RANK, rng=seed) for seed in bench.seeds]
+    ratios = [np.sqrt(_squared_error(oracle, fit, whole) / (whole - kept)) for fit in fits]
+    detail = f"median {np.median(ratios):.4f} over {len(fits)} seeds; the optimum took {duration(seconds)}"
+    yield Figure(f"Worst ratio to the optimum, l1, {n:,} × 8", float(max(ratios)), "≤", 1.05, detail=detail)
+
+
+def _squared_norm(fit: LowRank) -> float:
+    return float(np.sum((fit.left.T @ fit.left) * (fit.right.T @ fit.right)))
+
+
+def _squared_error(oracle: Oracle, fit: LowRank, whole: float) -> float:
+    """‖A − fit‖² from `whole` = ‖A‖² and one product."""
+    return whole - 2 * float(np.sum(fit.left * oracle.matmul(fit.right))) + _squared_norm(fit)
 
 
 def near_pairs(bench: Bench) -> Iterator[Figure]:

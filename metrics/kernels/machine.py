@@ -45,7 +45,7 @@ class Program:
 
     def at(self, pointer: Any, index: Any, times: Any = 1) -> Any:
         """pointer + index·times, in items."""
-        return self.build.gep(pointer, [self.build.mul(self._integer(index), self._integer(times))], inbounds=True)
+        return self.build.gep(pointer, [self.build.mul(self._integer(index), self._integer(times))])
 
     def plus(self, a: Any, b: Any) -> Any:
         return self.build.add(self._integer(a), self._integer(b))
@@ -61,6 +61,7 @@ class Program:
         self.build.store(value, self.build.bitcast(pointer, value.type.as_pointer()), align=1)
 
     def prefetch(self, pointer: Any) -> None:
+        """A hint, which is harmless at any address."""
         octets, word = self.build.bitcast(pointer, ir.IntType(8).as_pointer()), ir.IntType(32)
         self.call("prefetch", octets, word(0), word(2), word(1), returns=ir.VoidType())  # To read, into L2, as data.
 

@@ -22,6 +22,7 @@ __all__ = ["SUMS_BYTES", "VECTOR_BYTES", "Fold", "Picked", "Term"]
 _ROWS, _ACROSS = (8 if WIDE else 4), 2
 #: float32 sums move into float64 after this many terms. That keeps them good to 1e-5, and exact for bytes.
 _RUN = 128
+_CACHE_LINE = 64
 
 
 class Picked(NamedTuple):
@@ -42,16 +43,15 @@ class Fold:
         kernel = compiled(_write_block, self.term, self.weights.dtype, self.root)
         if kernel is None:
             return partial(self._block_in_numpy, ys)
-        panels, width = _pack(ys), max(len(ys), _ACROSS * VECTOR_BYTES // ys.itemsize)
-        features = len(self.weights)
-        weights = _address(self.weights, self.weights.dtype, features)
-        _address(panels, self.weights.dtype, len(panels), features, panels.shape[2])
+        panels, weights = _pack(ys), self.weights
+        width = max(len(ys), panels.shape[2])
 
         def fill(xs: Picked, out: Array) -> None:
             rows = len(xs.rows)
             whole = out if width == len(ys) else np.empty((rows, width))  # The kernel writes only whole tiles.
+            packed = _address(panels, weights.dtype, len(panels), len(weights), panels.shape[2])
             target = _address(whole, np.float64, rows, width)
-            kernel(*self._addresses(xs), rows, panels.ctypes.data, width, weights, features, target)
+            kernel(*self._addresses(xs), rows, packed, width, weights.ctypes.data, len(weights), target)
             if whole is not out:
                 out[:] = whole[:, : len(ys)]
 
@@ -138,6 +138,10 @@ def _write_block(term: Term, dtype: Any, root: bool) -> Program:
             # Picked rows lie scattered, so each tile fetches one of the next strip's while it computes.
             turn = code.build.urem(code.build.udiv(left, code.integer(width)), code.integer(_ROWS))
             coming = point(code.plus(code.plus(top, _ROWS), turn))
+            # With few features, writing is what costs. So it also fetches its share of the next strip's output.
+            share = code.at(code.at(out, code.plus(top, _ROWS), cols), left, _ROWS)
+            for line in range(0, _ROWS * width, _CACHE_LINE // 8):
+                code.prefetch(code.at(share, line))
 
             def feature(f: Any, *totals: Any) -> list[Any]:
                 ys = [code.load(code.at(code.at(panel, f, width), v, vector.count), vector) for v in range(_ACROSS)]
