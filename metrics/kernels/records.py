@@ -19,6 +19,7 @@ class Gower(Metric):
         # Both kinds of column are min(|x − y| / unit, cap).
         self.columns = np.where(ranges > 0, ranges, 1.0), np.where(ranges > 0, np.inf, 1.0), weights / weights.max()
         self.grain = min(1 << 17, max(1 << 10, (1 << 24) // len(ranges)))
+        self.nanoseconds = 2.0 + len(ranges)
 
     def against(self, ys: Any) -> Filler:
         by_column = prepared(ys.T)

@@ -26,6 +26,7 @@ class Bits(Metric):
         self.shared, self.packed = float(shared), packed
         self.words = -(-features // (8 if packed else 64))
         self.grain = min(1 << 17, max(1 << 10, (1 << 24) // self.words))
+        self.nanoseconds = 1 + self.words / 4
 
     def against(self, ys: Any) -> Filler:
         ys = self._words(ys)

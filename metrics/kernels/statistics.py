@@ -15,6 +15,7 @@ class Centred(Metric):
 
     def __init__(self, inner: Metric, weights: Array) -> None:
         self.inner, self.grain, self.finite, self.unit = inner, inner.grain, inner.finite, inner.unit
+        self.nanoseconds = inner.nanoseconds
         self.kept = np.flatnonzero(weights)
         self.shares = weights[self.kept] / weights.sum()
 

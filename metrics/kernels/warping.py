@@ -48,6 +48,7 @@ class Warping(Metric):
         self.radius = np.iinfo(np.int32).max if radius is None else min(radius, np.iinfo(np.int32).max)
         cells = channels * length * min(length, 2 * self.radius + 8)
         self.grain = int(min(1 << 15, max(1, 2**27 / cells)))
+        self.nanoseconds = 100 + cells / 3
         self.paced = self.grain < 1 << 10  # A single row of such pairs may take seconds.
 
     def against(self, ys: Any) -> Filler:

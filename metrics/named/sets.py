@@ -9,7 +9,7 @@ from sublra.metrics.base import Metric
 from sublra.metrics.items import is_sparse
 from sublra.metrics.kernels.sets import Bits, WeightedSets
 from sublra.metrics.named.row import Named, Params, flag, warn
-from sublra.metrics.named.scipy import Scipy
+from sublra.metrics.named.scipy import ScipySets
 from sublra.metrics.survey import Survey
 
 
@@ -24,9 +24,7 @@ def _overlap(shared: float, points: Survey, params: Params) -> Metric:
 
 
 def _in_scipy(name: str, points: Survey, params: Params) -> Metric:
-    weights = points.weights(params)
-    # scipy would put counts into its formulas for truth values, as they are.
-    return Scipy(name, {} if weights is None else {"w": weights / weights.max()}, points.features, dtype=bool)
+    return ScipySets(name, points.weights(params), points.features)
 
 
 def _tanimoto(points: Survey, params: Params) -> Metric:

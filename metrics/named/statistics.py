@@ -11,9 +11,8 @@ import numpy as np
 from sublra.metrics.base import Array, Metric
 from sublra.metrics.items import dense
 from sublra.metrics.kernels.dense import Cosine
-from sublra.metrics.kernels.jit import COMPILING
 from sublra.metrics.kernels.statistics import Centred, JensenShannon, Mahalanobis
-from sublra.metrics.named import scipy, vectors
+from sublra.metrics.named import vectors
 from sublra.metrics.named.row import Named, Params, warn
 from sublra.metrics.survey import Survey
 
@@ -141,8 +140,7 @@ def _correlation(points: Survey, params: Params) -> Metric:
     weights = points.weights(params)
     weights = np.ones(points.features) if weights is None else weights / weights.max()
     points.refuse(partial(_is_constant, weights > 0), "is constant, and so has no correlation. Drop that row.")
-    kept = weights[weights > 0]
-    return Centred(Cosine(kept) if COMPILING else scipy.Scipy("cosine", {"w": kept}, len(kept)), weights)
+    return Centred(Cosine(weights[weights > 0]), weights)
 
 
 def _is_constant(kept: Any, chunk: Any) -> Any:

@@ -10,9 +10,7 @@ import numpy as np
 
 from sublra.metrics.base import Array, Metric
 from sublra.metrics.kernels import dense
-from sublra.metrics.kernels.jit import COMPILING
 from sublra.metrics.kernels.tiles import SUMS_BYTES, Term
-from sublra.metrics.named import scipy
 from sublra.metrics.named.row import Named, Params, warn
 from sublra.metrics.survey import Survey
 
@@ -42,23 +40,21 @@ class Kernels:
     """The ways to compute one metric. Called as a row's `build`, it picks one."""
 
     for_dense: Callable[[Vectors], Metric]
-    #: scipy stands in where numba's compiler is switched off, as for debugging.
-    in_scipy: str
     #: A name in `sparse.Kind`. Without one, sparse points are made dense a batch at a time.
     for_sparse: str | None = None
     #: Whether the metric depends on x − y alone.
     of_differences: bool = False
+    #: Whether the sparse kernel is to scale the points to one length first.
+    unit_rows: bool = False
 
     def __call__(self, points: Survey, params: Params) -> Metric:
         largest, weights = points.extent.largest, points.weights(params)
         if points.sparse and self.for_sparse:
             from sublra.metrics.kernels.sparse import Kind, SparseMetric
 
-            metric: Metric = SparseMetric(Kind[self.for_sparse], weights, unit_rows=self.in_scipy == "cosine")
-        elif COMPILING:
-            metric = self.for_dense(Vectors(points, params, weights))
+            metric: Metric = SparseMetric(Kind[self.for_sparse], weights, unit_rows=self.unit_rows)
         else:
-            metric = scipy.build(self.in_scipy, points, params)
+            metric = self.for_dense(Vectors(points, params, weights))
         rounded = any(dtype.itemsize > 8 or (dtype.kind in "iu" and largest >= 2**53) for dtype in points.dtypes)
         if rounded and self.of_differences and not points.sparse:
             metric = dense.OnDifferences(metric)
@@ -97,10 +93,10 @@ def _canberra(v: Vectors) -> Metric:
     return dense.Folded(Term.CANBERRA, v.weights, v.dtype(exact_on_integers=False))
 
 
-_L1 = Kernels(_manhattan, "cityblock", "L1", of_differences=True)
-_L2 = Kernels(_euclidean, "euclidean", "L2", of_differences=True)
-_LINF = Kernels(lambda v: dense.Chebyshev(v.weights, v.dtype()), "chebyshev", "LARGEST", of_differences=True)
-_LP = Kernels(lambda v: dense.Minkowski(v.weights, v.params["p"]), "minkowski", of_differences=True)
+_L1 = Kernels(_manhattan, "L1", of_differences=True)
+_L2 = Kernels(_euclidean, "L2", of_differences=True)
+_LINF = Kernels(lambda v: dense.Chebyshev(v.weights, v.dtype()), "LARGEST", of_differences=True)
+_LP = Kernels(lambda v: dense.Minkowski(v.weights, v.params["p"]), of_differences=True)
 
 
 def _minkowski(points: Survey, params: Params) -> Metric:
@@ -121,7 +117,7 @@ def _bray_curtis(points: Survey, params: Params) -> Metric:
         from sublra.metrics.kernels.sparse import SparseBrayCurtis
 
         return SparseBrayCurtis(points.weights(params), signed=points.signed)
-    return Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()), "braycurtis")(points, params)
+    return Kernels(lambda v: dense.BrayCurtis(v.weights, v.dtype()))(points, params)
 
 
 def _minkowski_facts(points: Survey, params: Params) -> dict[str, Any]:
@@ -150,12 +146,12 @@ ROWS = {
     "l2": Named(True, ("euclidean", "euclid", "eu", "e"), negative_type=True, build=_L2),
     "linf": Named(True, ("chebyshev", "infinity", "chebychev", "cheby", "cheb", "ch"), build=_LINF),
     # For values of one sign, 1 − |a − b| / (a + b) is convex in |log a − log b|, and so a kernel by Pólya's criterion.
-    "canberra": Named(True, negative_type=True, build=Kernels(_canberra, "canberra", "CANBERRA")),
+    "canberra": Named(True, negative_type=True, build=Kernels(_canberra, "CANBERRA")),
     "sqeuclidean": Named(
         False,
         ("sqeuclid", "sqe"),
         negative_type=True,
-        build=Kernels(_squares, "sqeuclidean", "SQUARED", of_differences=True),
+        build=Kernels(_squares, "SQUARED", of_differences=True),
         check=_refuse_vanishing_squares,
         facts=lambda points, params: {"squared_euclidean": True},
     ),
@@ -164,14 +160,14 @@ ROWS = {
         False,
         ("cos",),
         negative_type=True,
-        build=Kernels(lambda v: dense.Cosine(v.weights), "cosine", "SQUARED"),
+        build=Kernels(lambda v: dense.Cosine(v.weights), "SQUARED", unit_rows=True),
         check=_refuse_zeros,
     ),
     "hamming": Named(
         True,
         ("matching", "hamm", "ha", "h"),
         negative_type=True,
-        build=Kernels(lambda v: dense.Hamming(v.weights, v.dtype()), "hamming", of_differences=True),
+        build=Kernels(lambda v: dense.Hamming(v.weights, v.dtype()), of_differences=True),
     ),
     # Without negative values it is 1 − 2·Σmin(a, b) / (Σa + Σb), and both Σmin(a, b) and 1 / (Σa + Σb) are kernels.
     "braycurtis": Named(False, build=_bray_curtis, facts=lambda points, params: {"negative_type": not points.signed}),

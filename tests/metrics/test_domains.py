@@ -79,8 +79,9 @@ def test_haversine_warns_of_places_in_another_convention(places, degrees, messag
 
 def test_haversine_is_quiet_on_longitudes_from_0_to_a_full_turn():
     places = pd.DataFrame({"lat": [0, 90, 0], "lon": [0, 360, 270]})
-    for A in (matrix(places, "haversine", degrees=True), matrix(np.radians(places).astype("f4"), "haversine")):
-        np.testing.assert_allclose(A[0], [0, np.pi / 2, np.pi / 2], rtol=1e-6)
+    for points, degrees in [(places, True), (np.radians(places).astype("f4"), False)]:
+        oracle = DistanceOracle(points, metric="haversine", metric_params={"degrees": degrees})
+        np.testing.assert_allclose(oracle.rows([0]), [[0, np.pi / 2, np.pi / 2]], rtol=1e-6)
 
 
 def jensen_shannon(x, y):
