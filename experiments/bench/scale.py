@@ -1,24 +1,30 @@
 """Millions of points: memory, threads, files larger than memory, Dask, and processes for a costly metric."""
 
+import shutil
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
-from sublra.algorithms import LowRank, approximate
+from sublra.algorithms import LowRank, approximate, estimate_error, load
 from sublra.experiments import datasets
 from sublra.experiments.bench.bench import RANK, Bench
-from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
-from sublra.experiments.bench.measure import in_fresh_process, processes, race
+from sublra.experiments.bench.figure import Figure, duration, speed_up, time_ratio
+from sublra.experiments.bench.measure import in_fresh_process, processes, race, timed
 from sublra.oracle import DistanceOracle
 from sublra.oracle.indexing import Array, spans
+from sublra.oracle.memory import format_bytes, machine_memory
 
 FEATURES = 32
+#: The features and the rank of the run from Zarr to Zarr.
+FEW_FEATURES, LOW_RANK = 8, 10
 
 
 def _fit(points: Any, **options: Any) -> LowRank:
@@ -82,21 +88,31 @@ def _read_rows(path: Path, span: slice) -> Array:
     return np.array(np.load(path, mmap_mode="r")[span])
 
 
-def _on_dask(path: Path) -> Figure:
-    import dask.array as da
-    from distributed import Client, LocalCluster, wait
+@contextmanager
+def _two_workers(folder: Path) -> Iterator[Any]:
+    """A client of two worker processes of one thread each. The scheduler runs in this process."""
+    from distributed import Client, LocalCluster
 
-    points = np.load(path, mmap_mode="r")
-    _fit(points[:5000], threads=2)
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,
+        memory_limit=machine_memory() // 2,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=str(path.parent),
+        local_directory=str(folder),
     )
     with cluster, Client(cluster) as client:
+        yield client
+
+
+def _on_dask(path: Path) -> Figure:
+    import dask.array as da
+    from distributed import wait
+
+    points = np.load(path, mmap_mode="r")
+    _fit(points[:5000], threads=2)
+    with _two_workers(path.parent) as client:
         # Each worker is dealt half of the chunks.
         chunks = [
             da.from_delayed(client.submit(_read_rows, path, span, workers=[worker]), points[span].shape, points.dtype)
@@ -116,6 +132,81 @@ def _on_dask(path: Path) -> Figure:
     return time_ratio(
         f"{len(points):,} points: two Dask workers' time over two threads'", workers, threads, 1.5, detail
     )
+
+
+class _Costs(NamedTuple):
+    """Of one run from Zarr to Zarr."""
+
+    fit_seconds: float
+    save_seconds: float
+    #: Processor time, of the workers together, and of the client with its scheduler.
+    worker_seconds: float
+    client_seconds: float
+    tasks: int
+    error: float
+
+    @property
+    def seconds(self) -> float:
+        return self.fit_seconds + self.save_seconds
+
+
+def _cluster_points(chunk: int, block_id: tuple[int, int] = (0, 0)) -> Any:
+    centres = np.random.default_rng(0).uniform(-10, 10, (20, FEW_FEATURES)).astype(np.float32)
+    rng = np.random.default_rng([1, block_id[0]])
+    return centres[rng.integers(len(centres), size=chunk)] + rng.standard_normal((chunk, FEW_FEATURES), np.float32)
+
+
+def _run_on_zarr(client: Any, folder: Path, n: int) -> _Costs:
+    """Fit the first n points of the store, which are never persisted, and save the fit."""
+    import dask.array as da
+
+    def clocks() -> Any:
+        tasks = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        return np.array([sum(client.run(time.process_time).values()), time.process_time(), tasks])
+
+    before, points = clocks(), da.from_zarr(folder / "points.zarr")[:n]
+    fit, fitting = timed(lambda: approximate(DistanceOracle(points, metric="l1"), LOW_RANK, rng=0))
+    _, saving = timed(fit.save, folder / "fit.zarr")
+    workers, own, tasks = clocks() - before
+    del fit
+    error = estimate_error(DistanceOracle(points, metric="l1"), load(folder / "fit.zarr"), rng=1).value
+    shutil.rmtree(folder / "fit.zarr")
+    return _Costs(fitting, saving, workers, own, int(tasks), error)
+
+
+def _runs_on_zarr(folder: Path, n: int, chunk: int) -> tuple[_Costs, _Costs]:
+    """The costs at a tenth of the points, and at all of them."""
+    import dask.array as da
+
+    with _two_workers(folder) as client:
+        chunks, meta = ((chunk,) * (n // chunk), (FEW_FEATURES,)), np.empty((0, 0), np.float32)
+        da.map_blocks(_cluster_points, chunk, chunks=chunks, meta=meta).to_zarr(folder / "points.zarr")
+        _run_on_zarr(client, folder, 2 * chunk)  # Both workers import and compile.
+        return _run_on_zarr(client, folder, n // 10), _run_on_zarr(client, folder, n)
+
+
+def zarr_to_zarr(bench: Bench) -> Iterator[Figure]:
+    """The run on whose costs the manual's model of 10^9 points rests."""
+    n, chunk = bench.pick((20_000, 2000), (10**7, 500_000), (10**8, 10**6))
+    if not bench.has("distributed"):
+        return
+    with TemporaryDirectory(prefix="sublra-bench-") as name:
+        # The factor stays in the workers' memory, and the saved fit has two.
+        memory, disk = 1.5 * 8 * LOW_RANK * n, 1.1 * (4 * FEW_FEATURES + 16 * LOW_RANK) * n
+        if machine_memory() < memory or psutil.disk_usage(name).free < disk:
+            bench.skip(f"{n:,} points on Dask need {format_bytes(memory)} of memory and {format_bytes(disk)} of disk.")
+            return
+        (small, large), peak = in_fresh_process(_runs_on_zarr, Path(name), n, chunk)
+    for points, costs in (n // 10, small), (n, large):
+        bench.record("zarr", points=points, chunk=chunk, **costs._asdict())
+    detail = (
+        f"; {duration(large.fit_seconds)} to fit, {duration(large.save_seconds)} to save; the workers take "
+        f"{1e6 * large.worker_seconds / n:.3g} core-µs a point; the saved fit's error is {large.error:.3g}"
+    )
+    what = f"{n:,} × {FEW_FEATURES} points from Zarr to Zarr on Dask"
+    yield time_ratio(f"{what}: time over that of {n // 10:,}", large.seconds, small.seconds, 12, detail)
+    detail = f"{large.tasks * chunk / n:.3g} tasks a chunk, at {duration(large.client_seconds / large.tasks)} each here"
+    yield Figure(f"{what}: peak memory of the client and scheduler", peak.total, "≤", 1, " GB", detail)
 
 
 def _millisecond_l1(x: Array, y: Array) -> float:
