@@ -1,8 +1,10 @@
 """The relative Frobenius error of a fit, from every entry."""
 
+import math
+
 import numpy as np
 
-from sublra.algorithms.error.sparse import row_errors
+from sublra.algorithms.error.sparse import row_sums
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
@@ -39,37 +41,46 @@ def exact_error(oracle: Oracle, fit: LowRank) -> float:
     0.6
     """
     check_fit(Reader(oracle), fit)
-    reader = fit.reader_of(oracle)
-    m, n = reader.shape
-    with serial_blas():
-        if reader.traits.sparse and m * n > _DENSE_STREAM:
-            error, size = np.sqrt(np.sum(row_errors(reader, fit, np.arange(m)), axis=1))
-        else:
-            error, size = _streamed_norms(reader, fit)
-    if not np.isfinite(error):
-        raise ValueError(NOT_FINITE)
+    error, size, _ = exact_sums(fit.reader_of(oracle), fit)
     return relative(error, size)
 
 
-def _streamed_norms(reader: Reader, fit: LowRank) -> Array:
-    """‖A − fit‖_F and ‖A‖_F, strip by strip."""
+def exact_sums(reader: Reader, fit: LowRank) -> tuple[float, float, float]:
+    """‖A − fit‖_F, ‖A‖_F and the sum of A's entries, from one pass over it."""
+    m, n = reader.shape
+    with serial_blas():
+        if reader.traits.sparse and m * n > _DENSE_STREAM:
+            errors, sizes, totals = row_sums(reader, fit, np.arange(m))
+            error, size, total = np.sqrt(errors.sum()), np.sqrt(sizes.sum()), totals.sum()
+        else:
+            error, size, total = _streamed_sums(reader, fit)
+    if not np.isfinite(error):
+        raise ValueError(NOT_FINITE)
+    return float(error), float(size), float(total)
+
+
+def _streamed_sums(reader: Reader, fit: LowRank) -> tuple[float, float, float]:
     traits, left, (right, signs) = reader.traits, fit.left, fit.signed_right
     if not traits.remote:
         left = np.asarray(left)
         right = left if right is fit.left else np.asarray(right)
     # A graph yields whole columns, a round of Dask's tasks has a fixed cost, and other strips should stay in cache.
     width = 256 if traits.unit == "row" else 4096 if traits.remote else 1024
-    norms = np.zeros(2)
+    error = size = total = 0.0
     for strip in spans(reader.shape[1], width):
-        parts = reader.scan(strip, Beside(_norms, left, whole=(right[strip] * signs,)))
-        norms = np.hypot.reduce([norms, *parts], axis=0)
-    return norms
+        errors, sizes, totals = zip(
+            *reader.scan(strip, Beside(_sums, left, whole=(right[strip] * signs,))), strict=True
+        )
+        error, size, total = math.hypot(error, *errors), math.hypot(size, *sizes), total + sum(totals)
+    return error, size, total
 
 
-def _norms(span: slice, block: Array, left: Array, right: Array) -> tuple[float, float]:
+def _sums(span: slice, block: Array, left: Array, right: Array) -> tuple[float, float, float]:
     from scipy.linalg import norm  # Unlike numpy's, it scales, so that no square overflows.
 
-    return norm((block - left @ right.T).ravel(), check_finite=False), norm(block.ravel(order="K"))
+    with np.errstate(over="ignore", invalid="ignore"):  # The norms are good at scales where the sum is not.
+        total = float(block.sum())
+    return norm((block - left @ right.T).ravel(), check_finite=False), norm(block.ravel(order="K")), total
 
 
 NOT_FINITE = "The fit's factors hold values that are not finite, or that overflow. Check how it was made."
