@@ -22,6 +22,19 @@ class Recorder(Oracle):
 
     A[i, j] and A[j, i] are two entries. Reads count in this oracle's `queries` and in the wrapped one's. Blocks
     are kept as their indices, so the record of s whole columns takes O(s) memory.
+
+    Parameters
+    ----------
+    oracle : Oracle
+        Any oracle.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> recorder = sublra.Recorder(sublra.MatrixOracle(np.ones((4, 4))))
+    >>> _ = recorder.rows([0]), recorder.cols([0])
+    >>> recorder.queries, recorder.distinct
+    (8, 7)
     """
 
     def __init__(self, oracle: Oracle) -> None:
@@ -35,13 +48,45 @@ class Recorder(Oracle):
         return round(self._cover().counts(1, 1).sum())
 
     def positions(self) -> tuple[Positions, Positions]:
-        """The rows and the columns of the distinct entries read, in row-major order."""
+        """Where the distinct entries that were read lie, in row-major order.
+
+        Returns
+        -------
+        rows, columns : ndarray of shape (distinct,)
+
+        Examples
+        --------
+        >>> import numpy as np, sublra
+        >>> recorder = sublra.Recorder(sublra.MatrixOracle(np.ones((4, 4))))
+        >>> _ = recorder.entries([3, 0, 3], [1, 2, 1])
+        >>> recorder.positions()
+        (array([0, 3]), array([2, 1]))
+        """
         require_memory(40 * self.distinct, "The list of entries read", "Use density() instead.")
         i, j = np.divmod(self._cover().keys(), self.shape[1])
         return i, j
 
     def density(self, bins: int = 100) -> Array:
-        """The share of entries read in each cell of a grid laid over the matrix, at most `bins` cells a side."""
+        """The share of entries read in each cell of a grid laid over the matrix.
+
+        Parameters
+        ----------
+        bins : int, default 100
+            The most cells on a side.
+
+        Returns
+        -------
+        ndarray of shape (min(bins, m), min(bins, n))
+            Shares from 0 to 1.
+
+        Examples
+        --------
+        >>> import numpy as np, sublra
+        >>> recorder = sublra.Recorder(sublra.MatrixOracle(np.ones((4, 4))))
+        >>> _ = recorder.rows([0])
+        >>> recorder.density(2).tolist()
+        [[0.5, 0.5], [0.0, 0.0]]
+        """
         if not isinstance(bins, int | np.integer) or bins < 1:
             raise ValueError(f"bins={bins!r} is not a number of cells. Pass a positive integer.")
         sides = [min(bins, size) for size in self.shape]

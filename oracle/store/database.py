@@ -23,6 +23,7 @@ _PATIENCE = 60
 #: No SQLite file is smaller, but an empty one.
 _SMALLEST_FILE = 512
 
+#: The text of these statements is part of the format.
 _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
@@ -137,6 +138,9 @@ class Database:
         """Read the whole store, so that damage is found before anything is added to it, and not hours into a run."""
         if connection.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
             raise self.damaged("its pages do not fit together")
+        tables = {statement for statement in _SCHEMA if statement.startswith("CREATE")}
+        if not tables <= {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")}:
+            raise self.damaged("its tables are not a store's")
         if not all(map(is_intact, connection.execute(SELECT_STRIPS))):
             raise self.damaged("some entries fail their checksum")
         if [tuple(map(type, row)) for row in connection.execute("SELECT agreed, differed FROM symmetry")] != [

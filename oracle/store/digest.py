@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sublra.metrics.containers import is_frame
-from sublra.metrics.items import Objects, is_remote, is_sparse
+from sublra.metrics.items import Objects, dense, is_remote, is_sparse
 from sublra.oracle.indexing import spans
 
 #: Arrays are read in runs of about this many values, so that one on disk is never held whole.
@@ -132,10 +132,10 @@ def _chunks(array: Any) -> Iterator[Any]:
     if not array.shape:
         return iter([np.asarray(array)])
     if is_remote(array):
-        runs = [slice(*ends) for ends in pairwise(np.cumsum([0, *array.chunks[0]]).tolist())]
-    else:
-        runs = spans(array.shape[0], _CHUNK_VALUES // max(1, int(np.prod(array.shape[1:]))))
-    return (np.asarray(array[run]) for run in runs)
+        edges = np.cumsum([0, *array.chunks[0]]).tolist()
+        return (np.asarray(dense(array[start:stop].compute())) for start, stop in pairwise(edges))
+    rows = _CHUNK_VALUES // max(1, int(np.prod(array.shape[1:])))
+    return (np.asarray(array[run]) for run in spans(array.shape[0], rows))
 
 
 def _is_cache(kind: type, name: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sublra.oracle.indexing import Array, Positions, spans
 from sublra.oracle.store.database import SELECT_STRIPS, Database
-from sublra.oracle.store.strips import BAND_BITS, addresses, from_strips, is_intact, starts_of_runs, to_strips
+from sublra.oracle.store.strips import addresses, from_strips, is_intact, join, split, starts_of_runs, to_strips
 
 #: The values in one SQL statement. An old SQLite takes no more than 999.
 _BATCH = 900
@@ -44,18 +44,18 @@ class Entries:
                     connection.executemany("INSERT INTO strips VALUES (NULL, ?, ?, ?, ?, ?)", strips)
                 self._waiting, self._count, self._seconds = [], 0, 0.0
 
-    def find(self, i: Positions, j: Positions) -> Array:
-        """A[i, j] for distinct pairs, with NaN for each that is not stored."""
+    def find(self, i: Positions, j: Positions, by_row: Positions, by_column: Positions) -> Array:
+        """A[i, j] for distinct pairs, with NaN for each that is not stored or not looked for.
+
+        `by_row` and `by_column` list the places of the pairs to look for, sorted by (i, j) and by (j, i).
+        """
         self.flush()
-        values = np.full(2 * len(i), np.nan)
-        if len(i):
-            wanted = np.concatenate(addresses(i, j))
-            ascending = np.sort(wanted)
-            with self.database.transaction() as connection:
-                if ids := _strips_that_may_hold(connection, ascending):
-                    values[np.argsort(wanted)] = self._read(connection, ids, ascending)
-        along_rows, along_columns = np.split(values, 2)
-        return np.where(np.isnan(along_rows), along_columns, along_rows)
+        values = np.full(len(i), np.nan)
+        with self.database.transaction() as connection:
+            for address, places in zip(addresses(i, j), (by_row, by_column), strict=True):
+                for at, stored in self._read(connection, address[places]):
+                    values[places[at]] = stored
+        return values
 
     def symmetry(self) -> tuple[int, int]:
         """How many pairs that were computed both ways agreed, and how many differed."""
@@ -66,26 +66,27 @@ class Entries:
         with self.database.transaction(write=True) as connection:
             connection.execute("UPDATE symmetry SET agreed = agreed + ?, differed = differed + ?", (agreed, differed))
 
-    def _read(self, connection: sqlite3.Connection, ids: list[int], wanted: Positions) -> Array:
-        values = np.full(len(wanted), np.nan)
-        # Oldest last: where two processes both computed an entry, every later read gets the first one's value.
-        for strips in _select(connection, SELECT_STRIPS + " WHERE id IN ({}) ORDER BY id DESC", sorted(ids)[::-1]):
+    def _read(self, connection: sqlite3.Connection, wanted: Positions) -> Iterator[tuple[Positions, Array]]:
+        """Places among some ascending addresses, with their values, a batch of strips at a time."""
+        # Oldest last: where two processes both computed an entry, the first one's value is the one that stays.
+        ids = sorted(_strips_that_may_hold(connection, wanted), reverse=True) if len(wanted) else []
+        for strips in _select(connection, SELECT_STRIPS + " WHERE id IN ({}) ORDER BY id DESC", ids):
             if not strips or not all(map(is_intact, strips)):
                 raise self.database.damaged("some entries fail their checksum")
             address, stored = from_strips(strips)
             at = np.minimum(np.searchsorted(wanted, address), len(wanted) - 1)
             hit = wanted[at] == address
-            values[at[hit]] = stored[hit]
-        return values
+            yield at[hit], stored[hit]
 
 
 def _strips_that_may_hold(connection: sqlite3.Connection, wanted: Positions) -> list[int]:
     """The ids of the strips that have one of these ascending addresses between their ends. Reads only the index."""
-    bands, ids = wanted >> BAND_BITS, []
-    query = "SELECT id, band, low, high FROM strips WHERE band IN ({})"
+    (bands, offsets), ids = split(wanted), []
+    near = f"high >= {offsets.min()} AND low <= {offsets.max()}"
+    query = f"SELECT id, band, low, high FROM strips WHERE {near} AND band IN ({{}})"
     for rows in filter(None, _select(connection, query, bands[starts_of_runs(bands)].tolist())):
         number, band, low, high = np.array(rows).T
-        first, last = (band << BAND_BITS) + low, (band << BAND_BITS) + high
+        first, last = join(band, low), join(band, high)
         ids += number[np.searchsorted(wanted, first) < np.searchsorted(wanted, last, side="right")].tolist()
     return ids
 

@@ -15,8 +15,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sublra.metrics.items import subset
+from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.compute.progress import advance, listening
-from sublra.oracle.compute.threads import run_tasks
+from sublra.oracle.compute.threads import POLL_SECONDS, run_tasks
 from sublra.oracle.indexing import Array, Index
 from sublra.oracle.points.executor import ExecutorEngine
 from sublra.oracle.points.threads import Engine
@@ -28,6 +29,8 @@ Keeper: TypeAlias = Callable[[Piece, Array, float], None]
 
 #: An executor that does not say how many workers it has is taken to have this many.
 _UNKNOWN_WORKERS = 128
+#: Where pieces are this quick, each worker has a second one waiting for it.
+_QUICK_SECONDS = 0.2
 
 
 def count_lanes(source: Source) -> int:
@@ -65,23 +68,26 @@ def _on_threads(source: Source, pieces: Iterator[Piece], lanes: int, keep: Keepe
 
 def _on_executor(engine: ExecutorEngine, pieces: Iterator[Piece], lanes: int, keep: Keeper) -> None:
     pending: dict[Future[tuple[Array, float]], Piece] = {}
+    window = lanes
     try:
         while True:
-            # Each worker has a second piece waiting for it.
-            for piece in islice(pieces, 2 * lanes - len(pending)):
+            for piece in islice(pieces, max(0, window - len(pending))):
                 pending[engine.executor.submit(_run_task, *_task(engine, piece))] = piece
             if not pending:
                 return
-            for future in sorted(wait(pending, return_when=FIRST_COMPLETED).done, key=_failed):
-                piece = pending.pop(future)
-                keep(piece, *future.result())
-                advance(len(piece.at))
+            # Failures come last, so that what has finished beside them is kept.
+            for future in sorted(wait(pending, POLL_SECONDS, FIRST_COMPLETED).done, key=_failed):
+                piece, (values, seconds) = pending.pop(future), future.result()
+                keep(piece, values, seconds)
+                advance(len(values))
+                # A pool cannot take back a task that it has queued, so Ctrl-C would have to wait for a slow one.
+                window = 2 * lanes if seconds < _QUICK_SECONDS else lanes
     except (PicklingError, AttributeError) as error:
-        if "pickle" in str(error):
+        if "pickle" in str(error) or "local object" in str(error):
             error.add_note("Another process can run only a metric that is defined at the top level of a module.")
         raise
     finally:
-        for future in pending:
+        for future in reversed(pending):
             future.cancel()
 
 
@@ -96,7 +102,8 @@ def _task(engine: Engine, piece: Piece) -> tuple[Engine, Index, Index, bool]:
 
 
 def _run_task(engine: Engine, i: Any, j: Any, is_block: bool) -> tuple[Array, float]:
-    with listening(lambda entries: None):  # The caller reports the progress, also of a worker that it forked.
+    # The caller reports the progress, also of a worker that it forked.
+    with serial_blas(), listening(lambda entries: None):
         return _timed_read(engine, i, j, is_block)
 
 

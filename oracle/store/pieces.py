@@ -63,7 +63,7 @@ class Cutter:
     def __init__(self, traits: Traits, lanes: int, most: int) -> None:
         self._traits, self._lanes = traits, lanes
         batched = traits.unit == "block" or traits.remote
-        self._paces = {is_block: Pace(1.0 if batched else 0.1, most, batched) for is_block in (True, False)}
+        self._paces = {is_block: Pace(0.5 if batched else 0.1, most, batched) for is_block in (True, False)}
 
     def record(self, piece: Piece, seconds: float) -> None:
         self._paces[piece.is_block].record(len(piece.at), seconds)

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sublra.oracle.audit import ROUNDING
+from sublra.oracle.audit import ROUNDING, Audit
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.progress import advance, listening
 from sublra.oracle.indexing import Array, Index, Positions, positions, spans
@@ -22,7 +22,7 @@ T = TypeVar("T")
 Mask: TypeAlias = NDArray[np.bool_]
 
 #: A read is served in chunks of this many entries, which bounds the memory that it takes.
-_CHUNK = 1 << 18
+_CHUNK = 1 << 17
 #: The most calls of a Python metric in one piece, in case they suddenly get much slower.
 _MOST_CALLS = 1024
 #: A symmetry that is not known is relied on only once this many pairs have agreed both ways.
@@ -88,25 +88,25 @@ class Stored(Source):
 
     def _read(self, i: Positions, j: Positions, shape: tuple[int, ...]) -> Array:
         """A[i, j] for distinct pairs in row-major order, which make up a block if `shape` has two axes."""
-        values, computed = self._entries.find(i, j), 0
-        if self.traits.symmetric:
-            computed += self._mirror(i, j, shape, values)
+        by_row = np.arange(len(i))
+        by_column = by_row.reshape(shape).T.ravel() if len(shape) == 2 else np.argsort(j, kind="stable")
+        values, computed = self._entries.find(i, j, by_row, by_column), 0
+        if self.traits.symmetric and (lacking := np.isnan(values)).any():
+            mirrored = self._entries.find(j, i, by_column[lacking[by_column]], by_row[lacking])
+            computed += self._mirror(i, j, shape, values, mirrored)
         computed += self._compute(i, j, np.isnan(values).reshape(shape), values)
         advance(len(i) - computed)
         return values
 
-    def _mirror(self, i: Positions, j: Positions, shape: tuple[int, ...], values: Array) -> int:
-        """Fill in `values`, with each pair computed in one direction. Returns how many entries were computed.
+    def _mirror(self, i: Positions, j: Positions, shape: tuple[int, ...], values: Array, mirrored: Array) -> int:
+        """Fill in `values` from the `mirrored` A[j, i], or by computing one of the two. Returns how many it computed.
 
         A symmetry that is not known is first put to the test. If that fails, now or ever, the rest is left unfilled.
         """
         agreed, differed = (_PROOF_PAIRS, 0) if self.traits.symmetry == "known" else self._entries.symmetry()
-        lacking = np.isnan(values)
-        if differed or not lacking.any():
+        if differed:
             return 0
-        mirrored = np.full(len(i), np.nan)
-        mirrored[lacking] = self._entries.find(j[lacking], i[lacking])
-        upper, lower = _both_ways(i, j, self.shape[0])
+        lacking, (upper, lower) = np.isnan(values), _both_ways(i, j, self.shape[0])
         # An entry can borrow from its mirror image if that is stored, or is about to be computed.
         borrows = ~np.isnan(mirrored)
         borrows[upper] |= lacking[upper] & lacking[lower]
@@ -140,11 +140,25 @@ class Stored(Source):
             self._entries.add(i[piece.at], j[piece.at], found, seconds)
 
         if count := int(lacking.sum()):
+            if self.traits.batched and not self._entries.added:
+                self._require_one_matrix(np.unique(i), np.unique(j))
             try:
                 compute(self._oracle._source, paid_for(), min(self._lanes, count), keep)
             finally:
                 self._entries.flush()
         return count
+
+    def _require_one_matrix(self, rows: Positions, cols: Positions) -> None:
+        """Refuse a batched metric whose entries change with their block. A fit would check only the stored value."""
+        source, audit = self._oracle._source, Audit(self.traits)
+        rows, cols = _spread(rows, 3), _spread(cols, 3)
+        with listening(lambda entries: None):
+            audit.keep_witnesses(source, self._oracle.block(rows, cols), rows, cols)
+            for _, row, col, value in audit.witnesses:
+                audit.compare(value, float(self._oracle.block(row, col)[0, 0]))
+        if audit.drift:
+            raise ValueError(f"{audit.drift[0]} Nothing was stored.")
+        self._entries.added += len(rows) * len(cols) + len(audit.witnesses)
 
 
 def _both_ways(i: Positions, j: Positions, n: int) -> tuple[Positions, Positions]:

@@ -15,7 +15,7 @@ from sublra.oracle.indexing import Array, Positions
 
 #: The most rows or columns that addresses can tell apart.
 LARGEST_SIDE = 1 << 31
-BAND_BITS = 16
+_BAND_BITS = 16
 #: Several strips of this many entries fit in a page of the file, so little of a page is left empty.
 _LONGEST = 128
 _ENTRY = np.dtype([("offset", "<u2"), ("value", "<f8")])
@@ -36,6 +36,15 @@ def addresses(i: Positions, j: Positions) -> tuple[Positions, Positions]:
     return 2 * LARGEST_SIDE * i + j, 2 * LARGEST_SIDE * j + LARGEST_SIDE + i
 
 
+def split(address: Positions) -> tuple[Positions, Positions]:
+    """Addresses as their bands and offsets."""
+    return address >> _BAND_BITS, address & ((1 << _BAND_BITS) - 1)
+
+
+def join(band: Positions, offset: Positions) -> Positions:
+    return (band << _BAND_BITS) + offset
+
+
 def starts_of_runs(values: Positions) -> Positions:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
@@ -43,9 +52,9 @@ def starts_of_runs(values: Positions) -> Positions:
 
 def to_strips(i: Positions, j: Positions, values: Array) -> list[Strip]:
     """Entries as strips along their rows or along their columns, whichever take fewer bands."""
-    address = min(addresses(i, j), key=lambda along: len(starts_of_runs(np.sort(along >> BAND_BITS))))
+    address = min(addresses(i, j), key=lambda along: len(starts_of_runs(np.sort(along >> _BAND_BITS))))
     order = np.argsort(address)
-    bands, offsets = np.divmod(address[order], 1 << BAND_BITS)
+    bands, offsets = split(address[order])
     entries = np.empty(len(order), _ENTRY)
     entries["offset"], entries["value"] = offsets, values[order]
     firsts = starts_of_runs(bands)
@@ -64,7 +73,7 @@ def from_strips(strips: Sequence[Strip]) -> tuple[Positions, Array]:
     bands, _, _, _, data = zip(*strips, strict=True)
     entries = np.frombuffer(b"".join(data), _ENTRY)
     lengths = [len(part) // _ENTRY.itemsize for part in data]
-    return np.repeat(np.array(bands) << BAND_BITS, lengths) + entries["offset"], entries["value"]
+    return join(np.repeat(bands, lengths), entries["offset"]), entries["value"]
 
 
 def is_intact(strip: Strip) -> bool:

@@ -137,6 +137,25 @@ def test_one_odd_item_shows_even_after_many_pairs_agreed(read):
         np.testing.assert_array_equal(cached.entries([250, 9], [9, 250]), odd[[250, 9], [9, 250]])
 
 
+def test_a_batched_metric_is_stored_unless_its_entries_change_with_their_block():
+    sizes = []
+
+    @sublra.batched
+    def metric(xs, ys, scaled):
+        block = cdist(xs, ys, "cityblock")
+        sizes.append(block.size)
+        return block / (1 + scaled * block.max())
+
+    steady, drifting = (
+        sublra.CachedOracle(sublra.DistanceOracle(X, X[:50], metric=metric, metric_params={"scaled": scaled}))
+        for scaled in (False, True)
+    )
+    np.testing.assert_allclose(steady.block(None, None), A[:, :50])
+    assert steady.evaluations == sum(sizes) <= 15_011
+    with pytest.raises(ValueError, match="changes with its block"):
+        sublra.approximate(drifting, 2)
+
+
 @pytest.mark.parametrize("how", ["threads", "executor"])
 def test_single_slow_calls_still_run_side_by_side(how):
     meeting = threading.Barrier(4, timeout=20)

@@ -212,6 +212,7 @@ HARMS = {
     "cut by a little": (lambda path: os.truncate(path, path.stat().st_size - 20), "damaged"),
     "a value": (lambda path: overwrite(path, np.float64(gap(X[0], X[30])).tobytes(), b"12345678"), "damaged"),
     "the seed": (lambda path: overwrite(path, b'"seed": ', b'"seed":1'), "damaged"),
+    "a column": (lambda path: overwrite(path, b"INTEGER PRIMARY", b"INTEGES PRIMARY"), "damaged"),
     "a table": (lambda path: execute(path, "DROP TABLE strips"), "damaged"),
 }
 

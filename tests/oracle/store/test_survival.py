@@ -103,7 +103,7 @@ def test_a_slow_call_is_on_disk_before_the_next_begins(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("fixed", "each", "least", "most"), [(0, 1e-3, 500, 1000), (2, 1e-4, 20_000, 60_000)])
-def test_pieces_of_a_batched_metric_take_a_second_or_outweigh_its_fixed_cost(fixed, each, least, most):
+def test_pieces_of_a_batched_metric_take_their_time_or_outweigh_its_fixed_cost(fixed, each, least, most):
     pace = Pace(1.0, 1 << 18, batched=True)
     for _ in range(400):
         size = pace.size(1)
