@@ -43,3 +43,17 @@ def median_ratio(method, A, rank, symmetric=False, seeds=5, **options):
 
 def line(n):
     return FunctionOracle(lambda i, j: np.abs(i[:, None] - j), (n, n))
+
+
+def misses(method, A, rank, eps, seeds, **options):
+    """In how many seeds the squared error passes OPT + ε‖A‖²."""
+    values = np.linalg.svd(A, compute_uv=False) ** 2
+    fits = (method(MatrixOracle(A), rank, eps=eps, rng=seed, **options) for seed in range(seeds))
+    return sum(np.linalg.norm(A - fit.to_dense()) ** 2 > values[rank:].sum() + eps * values.sum() for fit in fits)
+
+
+def two_groups(m, n, eps):
+    """A noisy metric on two far groups, where fitting the rarer rows at rank 1 costs about 1.2·ε‖A‖²."""
+    rng = np.random.default_rng(0)
+    rows, cols = rng.permutation(m) < (0.5 + 0.7 * eps) * m, np.arange(n) % 2 == 0
+    return 0.9 * (rows[:, None] != cols) + rng.uniform(0.05, 0.15, (m, n))

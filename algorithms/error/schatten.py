@@ -15,7 +15,21 @@ from sublra.oracle.memory import require_memory
 
 @dataclass(frozen=True)
 class Score:
-    """The loss of A − fit as `value`, and of A − A_k, the least possible, as `optimum`."""
+    """A fit's loss beside the least possible, as `schatten_error` returns them.
+
+    Attributes
+    ----------
+    value : float
+        The loss of A − fit.
+    optimum : float
+        The loss of A − A_k.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> sublra.algorithms.Score(value=3.0, optimum=2.0).ratio
+    1.5
+    """
 
     value: float
     optimum: float
@@ -40,11 +54,32 @@ def schatten_error(
 
     Parameters
     ----------
-    p : the Schatten norm (Σσ^p)^(1/p). 1 is the nuclear norm, 2 Frobenius and `inf` spectral.
-    top : count only the largest `top` singular values. With p = 1 that is the Ky Fan norm.
-    loss : score Σφ(σ) instead, for "huber", "tukey" (of power `p`), "l1-l2" or an increasing function φ.
-    threshold : τ of the Huber and Tukey losses.
-    rank : the k of the optimum. It defaults to the fit's rank.
+    oracle : Oracle
+        The matrix A. It is squared for a fit of the squares.
+    fit : LowRank
+        A fit of it, by any method.
+    p : float, default 1
+        The Schatten norm (Σσ^p)^(1/p). 1 is the nuclear norm, 2 Frobenius and ``inf`` spectral.
+    top : int, optional
+        Count only this many of the largest singular values. With p = 1 that is the Ky Fan norm.
+    loss : {"huber", "tukey", "l1-l2"} or callable, optional
+        Score Σφ(σ) instead, for this increasing function φ. Tukey's loss has the power `p`.
+    threshold : float, default 1
+        τ of the Huber and Tukey losses.
+    rank : int, optional
+        The k of the optimum. It defaults to the fit's rank.
+
+    Returns
+    -------
+    Score
+        The fit's `value`, the `optimum`, and their `ratio`.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.MatrixOracle(np.diag([4.0, 2.0, 1.0]))
+    >>> sublra.schatten_error(oracle, sublra.LowRank([[0], [2], [0]], [[0], [1], [0]]))
+    Score(value=5.0, optimum=3.0)
     """
     if not isinstance(oracle, Oracle) or not isinstance(fit, LowRank):
         raise TypeError(

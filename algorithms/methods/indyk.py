@@ -13,7 +13,7 @@ from sublra.algorithms.numerics.sampling import ranking_size, rows_and_columns, 
 from sublra.algorithms.numerics.subspaces import top_right_vectors
 from sublra.algorithms.steps.regression import regress
 from sublra.algorithms.steps.sketch import Sketch
-from sublra.algorithms.steps.span import Span, fit_within
+from sublra.algorithms.steps.span import Span, columns_for, fit_within
 from sublra.oracle.indexing import Array
 from sublra.oracle.reader import Reader
 
@@ -91,33 +91,38 @@ def indyk(
     matrix = Sketch.whole(reader)
 
     reader.phase("row weights")
-    weights = row_weights(reader, rng)
+    row_weights, col_weights = norm_weights(reader, rng)
 
     reader.phase("sampled rows")  # Frieze, Kannan and Vempala
-    sampled = matrix.take_rows(sample(weights, rows, rng)).read()
+    drawn = sample(row_weights, rows, rng)
+    sampled = reader.block(drawn.index, None)
 
     reader.phase("regression")
-    span = None if as_printed or rank == min(reader.shape) else Span.of(sampled, rank)
+    span = None if as_printed or rank == min(reader.shape) else Span.of(sampled, drawn.scale, rank)
     # Where k directions are the rows' whole span, Algorithm 1 has none to misjudge. But k rows always lie within k.
-    if span is None or span.is_within(min(rank, rows - 1)):
-        basis = top_right_vectors(sampled, rank)
-        fit = regress(matrix, basis, bss_sample(basis, cols, rng))  # Chen and Price
-    else:
-        fit, basis = fit_within(matrix, span, cols, sample(weights, _short_rows(rank, rows, eps), rng), rng)
-    return balanced(fit.solution, basis, landmarks=fit.landmarks, extension=fit.extension)
+    if span is not None and not span.is_within(min(rank, rows - 1)):
+        short_rows = sample(row_weights, _short_rows(rank, rows, eps), rng)
+        return fit_within(matrix, span, columns_for(span, col_weights, cols, rng), short_rows)
+
+    sampled *= drawn.scale[:, None]
+    basis = top_right_vectors(sampled, rank)
+    left, landmarks, extension = regress(matrix, basis, bss_sample(basis, cols, rng))  # Chen and Price
+    return balanced(left, basis, landmarks=landmarks, extension=extension)
 
 
-def row_weights(reader: Reader, rng: np.random.Generator) -> Array:
-    """Theorem 3.1: weights w with ‖A_i‖² ≤ 3n·w_i for every row i, and E[Σw] ≤ 3‖A‖²/n.
+def norm_weights(reader: Reader, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Theorem 3.1: weights w with ‖A_i‖² ≤ 3n·w_i for every row i, and E[Σw] ≤ 3‖A‖²/n. Then the same for columns.
 
     Reads one row and one column, or just the row of a symmetric matrix. The bounds need the triangle inequality.
     """
     m, n = reader.shape
     row = reader.rows([rng.integers(m)])[0] ** 2
     if reader.symmetric:
-        return row + row.mean()
+        weights = row + row.mean()
+        return weights, weights
     anchor = rng.integers(n)
-    return reader.cols([anchor])[:, 0] ** 2 + row[anchor] + row.mean()
+    column = reader.cols([anchor])[:, 0] ** 2
+    return column + row[anchor] + row.mean(), row + row[anchor] + column.mean()
 
 
 def _short_rows(rank: int, rows: int, eps: float | None) -> int:

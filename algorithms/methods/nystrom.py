@@ -125,12 +125,15 @@ def _skeleton(cross: Cross, rank: int) -> LowRank:
         if cross.is_credible(fit):
             break
         used = used * 3 // 4
-    if used == nonzero and (used or not cross.columns.any()):
+    if used < nonzero or (not used and cross.columns.any()):
+        note = (
+            f"Nyström's formula fails on these landmarks, whose block is nearly singular. This fit uses {used} of "
+            f"the block's {len(s)} singular values. The default method is more accurate."
+        )
+    elif len(s) < min(2 * rank, *fit.shape):
+        note = f"With only {len(s)} landmarks for rank {rank}, the entries read cannot check this fit. Raise budget."
+    else:
         return fit
-    note = (
-        f"Nyström's formula fails on these landmarks, whose block is nearly singular. This fit uses {used} of the "
-        f"block's {len(s)} singular values. The default method is more accurate."
-    )
     return fit.replace(notes=(note,))
 
 

@@ -74,18 +74,58 @@ def schatten(
     budget: int | None = None,
     rng: np.random.Generator,
 ) -> LowRank:
-    """Algorithm 1 of Li and Woodruff: ‖A − fit‖_p ≤ (1 + ε)·‖A − A_k‖_p for any matrix, in about three passes.
+    """A fit of any matrix with ‖A − fit‖_p ≤ (1 + ε)·‖A − A_k‖_p, by Algorithm 1 of Li and Woodruff [1]_.
 
-    The last step is Y = AR·(ZᵀR)⁺, which solves the sketched regression; line 11 as printed does not.
+    It makes about three passes.
 
     Parameters
     ----------
-    p : the Schatten norm, from 1 (nuclear) to `inf`. Like `loss`, it acts through the sizes alone.
-    loss : minimize Σφ(σ_i) instead, for "huber", "tukey" (of power `p`), "l1-l2" or an increasing function φ.
-    threshold : τ of the Huber and Tukey losses.
-    simplified : run the paper's experiments' variant: S is a CountSketch of k² rows, and T = R = I.
-    eps : size the sketches as the theorems do. Without it, S has at least 20·k rows.
-    budget : refused if it is below the passes.
+    oracle : Oracle
+        Any m × n matrix, dense or sparse.
+    rank : int
+        The width k of the factors.
+    p : float, default 1
+        The Schatten norm, from 1 (nuclear) to ``inf``. Like `loss`, it acts through the sizes alone.
+    loss : {"huber", "tukey", "l1-l2"} or callable, optional
+        Minimize Σφ(σ_i) instead, for this increasing function φ. Tukey's loss has the power `p`.
+    threshold : float, default 1
+        τ of the Huber and Tukey losses.
+    simplified : bool, default False
+        Run the variant in the paper's experiments: S is a CountSketch of k² rows, and T = R = I.
+    eps : float, optional
+        Size the sketches as the theorems do. Without it, S has at least 20·k rows.
+    budget : int, optional
+        Refused if it is below the passes.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        The factors, with no estimate of their error.
+
+    Notes
+    -----
+    **The paper** proves the bound for a constant p (Theorems 3.6 and 4.4). Its proof for other losses (Theorem 6.1)
+    fails for Tukey's, and for any that grows faster than σ².
+
+    **This code** ends with Y = AR·(ZᵀR)⁺, which solves the sketched regression. Line 11 as printed does not. A loss
+    that grows as σ^α, with α > 2, gets the sizes of p = α.
+
+    **Only tested**, and not proved, is that our constants meet the bound. A small ε soon samples every row, and
+    the tests are of ε ≥ 0.3, where it does not.
+
+    References
+    ----------
+    .. [1] Y. Li and D. P. Woodruff, "Input-Sparsity Low Rank Approximation in Schatten Norm", ICML 2020.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.MatrixOracle(np.random.default_rng(0).random((300, 200)))
+    >>> fit = sublra.algorithms.schatten(oracle, 3, p=1, eps=0.5, rng=0)
+    >>> sublra.schatten_error(oracle, fit, p=1).ratio < 1.05
+    True
     """
     tall, sizes = _plan(reader, rank, p=p, loss=loss, threshold=threshold, simplified=simplified, eps=eps)
     left, right = _simplified(tall, rank, rng) if sizes is None else _algorithm_1(tall, rank, sizes, rng)
@@ -142,14 +182,19 @@ def sketch_sizes(shape: tuple[int, int], rank: int, p: float, alpha: float | Non
     """
     m, n = shape
     eps = 1.0 if eps is None else max(eps, 1e-9)
-    if alpha is not None:
-        eta_1, eta_2 = 16 * (eps**2 / rank) ** (1 / alpha), rank / n
-    elif p < 2:
-        eta_1, eta_2 = 16 * (eps**2 / rank) ** (2 / p), eps**2 / rank ** (2 / p - 1)
+    if alpha is None:
+        eta_1, eta_2 = _etas(n, rank, p, eps)
     else:
-        eta_2 = eps**2 / n ** (1 - 2 / p)
-        eta_1 = eps ** (1 + 2 / p) * (16 / rank) ** (2 / p) / n ** (1 - 2 / p)
+        eta_1, eta_2 = 16 * (eps**2 / rank) ** (1 / alpha), rank / n
+        if alpha > 2:  # Theorem 6.1 needs φ(‖x‖₂) ≤ γ·Σφ(x_i), which fails here. Σσ^α is a Schatten norm's power.
+            eta_1 = min(eta_1, _etas(n, rank, alpha, eps)[0])
     order = min(max(rank + math.ceil(eps / eta_1), 2 * rank), n)
     rows = min(max(math.ceil(order * math.log(order) / eps**2), 10 * order, 60), m)
     buckets = max(math.ceil(rank / eta_2), 4 * rank**2 + 100 * rank)
     return Sizes(order, min(rows, max(4 * order, 60)), rows, math.ceil(8 * rows / eps**2), buckets)
+
+
+def _etas(n: int, rank: int, p: float, eps: float) -> tuple[float, float]:
+    if p < 2:
+        return 16 * (eps**2 / rank) ** (2 / p), eps**2 / rank ** (2 / p - 1)
+    return eps ** (1 + 2 / p) * (16 / rank) ** (2 / p) / n ** (1 - 2 / p), eps**2 / n ** (1 - 2 / p)

@@ -38,13 +38,41 @@ def svd(
 ) -> LowRank:
     """The best rank-k fit to within 1e-8, in O((m + n)·k) memory. Each pass reads the whole matrix.
 
-    scipy's `svds` multiplies by one vector at a time, which here would cost a pass each.
-
     Parameters
     ----------
-    eps : changes nothing, since the optimum meets every ε.
-    budget : refused if it is below four passes, or one for a matrix that is narrow enough to hold. If it runs
-        out before the iteration has converged, the fit says so in its `notes`.
+    oracle : Oracle
+        Any m × n matrix, dense or sparse.
+    rank : int
+        The width k of the factors.
+    eps : float, optional
+        Changes nothing, since the optimum meets every ε.
+    budget : int, optional
+        Refused if it is below four passes, or one for a matrix that is narrow enough to hold. If it runs out
+        before the iteration has converged, the fit says so in its `notes`.
+    rng : int or numpy.random.Generator, optional
+        The source of the random draws.
+
+    Returns
+    -------
+    LowRank
+        The factors, with no estimate of their error.
+
+    Notes
+    -----
+    That the truncated SVD is optimal is Eckart and Young's theorem [1]_. This code finds it by a restarted block
+    Lanczos iteration, which stops on its residuals. scipy's ``svds`` multiplies by one vector at a time, which
+    here would cost a pass each.
+
+    References
+    ----------
+    .. [1] C. Eckart and G. Young, "The Approximation of One Matrix by Another of Lower Rank", Psychometrika 1, 1936.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.MatrixOracle(np.random.default_rng(0).random((300, 200)))
+    >>> round(sublra.schatten_error(oracle, sublra.algorithms.svd(oracle, 3, rng=0), p=2).ratio, 9)
+    1.0
     """
     block, cost = rank + _OVERSAMPLING, reader.cost()
     reader.phase("passes")

@@ -55,4 +55,4 @@ class Sketch:
 
     def __matmul__(self, M: Array) -> Array:
         product = self.source.matmul(self.cols.scale[:, None] * M, rows=self.rows.index, cols=self.cols.index)
-        return self.rows.scale[:, None] * product
+        return product if (self.rows.scale == 1).all() else self.rows.scale[:, None] * product

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from matrices import line
-from sublra import MatrixOracle
+from sublra import DistanceOracle, MatrixOracle, approximate
 from sublra.algorithms.error.schatten import schatten_error
 from sublra.algorithms.lowrank import LowRank
 from support import blobs
@@ -36,6 +36,10 @@ class TestScores:
     def test_an_exact_fit_has_ratio_one(self):
         X = blobs(80)
         assert schatten_error(MatrixOracle(X @ X.T), LowRank(X, X)).ratio == 1
+
+    def test_a_fit_of_the_squares_is_scored_against_the_squares(self):
+        oracle = DistanceOracle(blobs(60, 2))
+        assert schatten_error(oracle, approximate(oracle, 4, method="svd", squared=True, rng=0)).value < 1e-6
 
     def test_a_matrix_too_large_for_a_dense_svd_is_refused(self):
         with pytest.raises(MemoryError, match="exact_error"):

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import sublra
-from matrices import distances, each_kind, line, view
+from matrices import distances, each_kind, line, misses, view
 from sublra import DistanceOracle
 from sublra.algorithms.methods.bakshi_woodruff.fit import bakshi_woodruff, bakshi_woodruff_recursive
 from sublra.algorithms.methods.bakshi_woodruff.norms import (
@@ -18,6 +18,7 @@ from sublra.algorithms.methods.bakshi_woodruff.norms import (
 from sublra.algorithms.methods.bakshi_woodruff.sizes import most_reads, plan
 from sublra.algorithms.numerics.sampling import Sample
 from sublra.algorithms.steps.sketch import Sketch
+from sublra.experiments.hard import two_patterns
 from sublra.oracle.reader import Reader
 from support import blobs
 
@@ -96,6 +97,22 @@ class TestBakshiWoodruff:
     def test_reads_grow_no_faster_than_the_theorem(self, method, options, exponent):
         small, large = (method(line(n), 1, eps=0.5, rng=0, **options).queries for n in (10**4, 10**5))
         assert exponent - 0.15 <= np.log10(large / small) <= exponent
+
+    @pytest.mark.parametrize("method", [bakshi_woodruff, bakshi_woodruff_recursive])
+    def test_the_sketch_is_large_enough_to_rank_two_patterns(self, method):
+        A = two_patterns(60_000, 8, 2.75 * 0.01, rng=0).block(None, None)
+        assert plan(view(A), 2, 0.34, 0.01, None)[0].rows < len(A)
+        assert misses(method, A, 2, 0.01, 12) == 0
+
+    def test_the_core_grows_as_one_over_eps_squared(self):
+        coarse, fine = (plan(Reader(line(10**8)), 2, 0.2, eps, None)[-1].rows for eps in (1e-3, 5e-4))
+        assert fine / coarse == pytest.approx(4, rel=0.02)
+
+    def test_a_core_beyond_the_memory_is_refused_before_any_read(self):
+        oracle = line(10**7)
+        with pytest.raises(MemoryError, match="Raise eps"):
+            bakshi_woodruff(oracle, 2, eps=1e-3)
+        assert oracle.queries == 0
 
     @pytest.mark.parametrize("gamma", [0.34, 0.2, 0.1])
     def test_the_exponent_is_the_theorems_in_the_limit(self, gamma):

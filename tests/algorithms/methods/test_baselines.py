@@ -55,3 +55,11 @@ class TestBaselines:
         u, s, vt = np.linalg.svd(C @ np.linalg.pinv(C[fit.landmarks]) @ C.T)
         assert (len(fit.landmarks), fit.queries) == (30, 30 * 200)
         np.testing.assert_allclose(fit.to_dense(), u[:, :4] * s[:4] @ vt[:4], atol=1e-8)
+
+    def test_nystrom_says_when_it_has_to_leave_the_formula(self):
+        A, departures = cdist(blobs(200, 3), blobs(150, 3, seed=1), "chebyshev"), 0
+        for seed in range(30):
+            fit = nystrom(MatrixOracle(A), 4, budget=4000, rng=seed)
+            departures += any("formula fails" in note for note in fit.notes)
+            assert relative_error(A, fit) < 1
+        assert 0 < departures < 15

@@ -240,3 +240,20 @@ def test_ratio_at_the_default_budget(method, limit, kind):
     X = np.random.default_rng(0).standard_t(2, (900, 6)) if kind == "heavy tails" else blobs(900, 40, clusters=10)
     A = cdist(X[:600], X[600:]) if kind == "two sets" else cdist(X, X)
     assert median_ratio(method, A, 10, symmetric=kind != "two sets") <= limit
+
+
+@pytest.mark.parametrize("name", [name for name, method in METHODS.items() if method.samples and name != "pivoted"])
+def test_no_budget_silently_gives_a_fit_worse_than_zeros_on_survey_answers(name, metric):
+    rng = np.random.default_rng(0)
+    shares = 1 / np.arange(1, 101) ** 1.2
+    amounts = rng.choice(np.r_[0, rng.lognormal(0, 1, 99)], 400, p=shares / shares.sum())
+    X = np.column_stack([rng.integers(1, 6, (400, 6)), amounts])
+    one_set = name in ONE_SET_ONLY
+    counter = Counter(cdist(X[:240], X[:240] if one_set else X[240:], metric if one_set else "canberra"), one_set)
+    for rank in (2, 12):
+        counter.entries = 0
+        least = least_budget(METHODS[name].function, counter, rank)
+        for seed, times in enumerate([1, 1, 1, 1.2, 1.5, 2, 3, 5]):
+            fit = METHODS[name].function(counter.oracle, rank, budget=int(times * least), rng=seed)
+            unchecked = any("cannot check" in note for note in fit.notes)
+            assert relative_error(counter.A, fit) <= (1.5 if unchecked else 1)

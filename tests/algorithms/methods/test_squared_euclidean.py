@@ -1,12 +1,14 @@
-"""Relative error for squared Euclidean distances."""
+"""Relative error for squared Euclidean distances, and for all of negative type."""
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import cdist
 
 from matrices import median_ratio, view
-from sublra import DistanceOracle, MatrixOracle
-from sublra.algorithms import squared_euclidean
+from sublra import DistanceOracle, FunctionOracle, GraphOracle, MatrixOracle, approximate
+from sublra.algorithms import negative_type, squared_euclidean
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
 from support import blobs, data_file, relative_error
 
@@ -66,3 +68,57 @@ class TestSquaredEuclidean:
     def test_a_stored_matrix_is_checked_as_it_is_read(self, metric, power, doubted):
         fit = squared_euclidean(MatrixOracle(cdist(blobs(300), blobs(300), metric) ** power), 4, rng=0)
         assert any("not squared Euclidean" in note for note in fit.notes) == doubted
+
+
+class TestNegativeType:
+    @pytest.mark.parametrize("metric", ["cityblock", "euclidean", "sqeuclidean", "hamming", "jaccard"])
+    def test_the_relative_bound_is_met_from_a_sample(self, metric):
+        X = blobs(900, 30) > 0 if metric in ("hamming", "jaccard") else blobs(900, 30)
+        A, fit = cdist(X, X, metric), negative_type(DistanceOracle(X, metric=metric), 3, eps=0.5, rng=0)
+        assert (fit.rank, fit.notes) == (7, ())
+        assert fit.queries < A.size / 3
+        assert np.linalg.norm(A - fit.to_dense()) ** 2 <= 1.5 * ((A**2).sum() - (eigsh(A, 3, v0=A[0])[0] ** 2).sum())
+
+    def test_a_tight_cluster_among_equidistant_points_is_found(self):
+        n, eps = 2000, 0.5
+        inside = np.random.default_rng(0).permutation(n) < 1.3 * np.sqrt(eps * n)
+        A = (1 - np.eye(n)) * ~np.outer(inside, inside)
+        best = (A**2).sum() - (eigsh(A, 2, v0=A[0])[0] ** 2).sum()
+        assert np.linalg.norm(A - A.mean()) ** 2 > (1 + eps) * best
+        for seed in range(8):
+            fit = negative_type(MatrixOracle(A, symmetric=True), 2, eps=eps, rng=seed)
+            assert np.linalg.norm(A - fit.to_dense()) ** 2 <= (1 + eps) * best
+
+    @pytest.mark.parametrize(
+        ("oracle", "message"),
+        [
+            (DistanceOracle(blobs(40), metric="linf"), "metric='linf'"),
+            (DistanceOracle(blobs(40), metric="minkowski", metric_params={"p": 3}), "metric='minkowski'"),
+            (DistanceOracle(blobs(40), blobs(40, seed=1), metric="l1"), "one point set"),
+        ],
+    )
+    def test_what_is_known_to_be_of_another_type_is_refused(self, oracle, message):
+        with pytest.raises(ValueError, match=message):
+            approximate(oracle, 2, method="negative-type")
+        assert oracle.queries == 0
+
+    @pytest.mark.parametrize(("order", "doubted"), [(1, False), (np.inf, True)])
+    @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+    def test_a_callable_is_checked_on_what_is_read(self, order, doubted, dtype):
+        X = blobs(400).astype(dtype)
+        oracle = FunctionOracle(lambda i, j: np.linalg.norm(X[i, None] - X[j], order, axis=2), (400, 400))
+        assert (
+            any("not distances of negative type" in note for note in negative_type(oracle, 4, rng=0).notes) == doubted
+        )
+
+    def test_one_point_that_breaks_the_type_is_seen_without_its_column(self):
+        A = cdist(blobs(300), blobs(300))
+        A[7] = A[:, 7] = A[7] / 4  # Too near to points that lie far apart.
+        gram = Gram(view(A, symmetric=True), 0)
+        gram.block(None, range(10, 30))
+        assert gram.contradicted()
+
+    def test_paths_in_a_tree_pass_the_check(self, rng):
+        child = np.arange(1, 300)
+        tree = sparse.coo_array((rng.random(299), (child, rng.integers(child))), shape=(300, 300))
+        assert negative_type(GraphOracle(tree), 4, rng=0).notes == ()

@@ -27,3 +27,14 @@ class TestSubspaces:
         A = distances("clusters")
         found = near_top_right_vectors(A, 10, rng)
         assert np.linalg.norm(A - A @ found @ found.T) <= 1.01 * optimum(A, 10)
+
+
+def test_subspace_iteration_goes_on_until_it_meets_the_excess(rng):
+    values = np.r_[1.3, 1.3, np.ones(98)]
+    A = with_spectrum(values, 300, 200, rng)[0]
+
+    def lost(excess):
+        basis = near_top_right_vectors(A, 2, rng, excess)
+        return ((values[:2] ** 2).sum() - np.linalg.norm(A @ basis) ** 2) / (values**2).sum()
+
+    assert lost(1e-3) <= 1e-3 < lost(np.inf)

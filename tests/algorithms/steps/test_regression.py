@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from matrices import spiky_basis, view
+from matrices import spiky_basis, view, with_spectrum
 from sublra.algorithms.numerics.bss import bss_sample, bss_walk
 from sublra.algorithms.steps.regression import leverage_regression, regress
 from sublra.algorithms.steps.sketch import Sketch
@@ -53,3 +53,10 @@ class TestRegression:
             np.testing.assert_allclose(A[:, found.landmarks] @ found.extension, found.solution, atol=1e-9)
             excess.append(((A - found.solution @ basis.T) ** 2).sum() / ((A - A @ basis @ basis.T) ** 2).sum() - 1)
         assert 0 < np.median(excess) <= 1.5 * 6 / 90
+
+    def test_as_many_columns_as_unknowns_do_not_amplify_the_noise(self, rng):
+        A, basis = with_spectrum(np.r_[100, 10, 8, 6, 5, 4, np.ones(44)], 80, 300, rng)
+        for _ in range(30):
+            found = leverage_regression(Sketch.whole(view(A)), basis[:, :6], 6, rng)
+            np.testing.assert_allclose(A[:, found.landmarks] @ found.extension, found.solution, atol=1e-9)
+            assert np.linalg.norm(A - found.solution @ basis[:, :6].T) <= 0.8 * np.linalg.norm(A)
