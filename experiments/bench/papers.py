@@ -45,6 +45,28 @@ def squared_euclidean(bench: Bench) -> Iterator[Figure]:
     yield Figure(f"{method}, k + 2 dimensions: relative error", error, "≤", 1e-8)
 
 
+def negative_type(bench: Bench) -> Iterator[Figure]:
+    for exact in bench.matrices(metrics=("l1", "l2")):
+        fit_seeds(bench, exact, "negative-type", method="negative-type")
+    yield from ratios(bench, "negative-type", worst=1.2)
+
+
+def repair_of_indyk(bench: Bench) -> Iterator[Figure]:
+    """The repaired `indyk` beside Algorithm 1 as printed, at the default budget."""
+    for exact in bench.matrices():
+        for as_printed in (False, True):
+            fit_seeds(bench, exact, f"indyk, as_printed={as_printed}", method="indyk", as_printed=as_printed)
+    medians = bench.table("ratios").pivot_table("ratio", ["data", "metric"], "case", aggfunc="median")
+    changes = (medians["indyk, as_printed=False"] / medians["indyk, as_printed=True"]).dropna()
+    detail = f"{len(changes)} matrices; median {changes.median():.3f}"
+    yield Figure("indyk: worst error over that of Algorithm 1 as printed", changes.max(), "≤", 1.05, "×", detail)
+
+    oracle = DistanceOracle(datasets.clusters(bench.pick(1000, 10_000, 10_000)), metric="l1")
+    fit = partial(METHODS["indyk"].function, oracle, RANK, rng=0)
+    repaired, printed = race(fit, partial(fit, as_printed=True), rounds=bench.rounds)
+    yield time_ratio("indyk: time over that of Algorithm 1 as printed", repaired, printed, 1.05)
+
+
 def growth_of_reads(bench: Bench) -> Iterator[Figure]:
     n = bench.pick(1000, 10_000, 10_000)
     points = datasets.clusters(10 * n, 16)
