@@ -18,7 +18,7 @@ from sublra.metrics.kernels.jit import kernel
 #: Pairs are interleaved until an antidiagonal has about this many cells: a long loop whose data stay in cache.
 _CELLS = 1024
 #: The most pairs that are interleaved.
-_PAIRS = 32
+_PAIRS = 64
 #: The most padding that a series gets, as a share of its length.
 _PADDING = 0.25
 
