@@ -21,10 +21,28 @@ class Majority:
 
     Attributes
     ----------
-    matrix : all the entries.
-    rank : the rank at which to approximate it.
-    centres : (n, runs). Run b of row i is matrix[i, offset + b·r : offset + (b + 1)·r], around centres[i, b].
-    kappa : leaving a share u of the votes unread costs about u·‖A‖²/(kappa·r) in squared error.
+    matrix : ndarray
+        All the entries.
+    rank : int
+        The rank at which to approximate it.
+    centres : ndarray of shape (n, runs)
+        Run b of row i is ``matrix[i, offset + b*r : offset + (b + 1)*r]``, around ``centres[i, b]``.
+    r : int
+        The votes in a run.
+    kappa : float
+        Leaving a share u of the votes unread costs about u·‖A‖²/(kappa·r) in squared error.
+    offset : int
+        The column of the first vote.
+    symmetric : bool
+        Whether the rows and the columns are one set of points.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> instance = hard.majority(100, 7, rng=0)
+    >>> instance.accuracy(instance.matrix)
+    1.0
     """
 
     matrix: Array
@@ -42,12 +60,31 @@ class Majority:
         return Table.spread(self.matrix, (m, n), symmetric=self.symmetric).instance().oracle
 
     def votes(self, matrix: Array) -> Array:
-        """The (n, runs, r) entries of a matrix of this shape that stand where the votes do, less their centres."""
+        """The (n, runs, r) entries of a matrix of this shape that stand where the votes do, less their centres.
+
+        Parameters
+        ----------
+        matrix : ndarray
+            This instance's matrix, or an approximation of it.
+
+        Returns
+        -------
+        ndarray of shape (n, runs, r)
+        """
         n, runs = self.centres.shape
         return matrix[:n, self.offset : self.offset + runs * self.r].reshape(n, runs, self.r) - self.centres[..., None]
 
     def with_votes(self, votes: Array) -> Array:
-        """The matrix that other votes, shaped as `votes` returns them, would give."""
+        """The matrix that other votes, shaped as `votes` returns them, would give.
+
+        Parameters
+        ----------
+        votes : ndarray of shape (n, runs, r)
+
+        Returns
+        -------
+        ndarray
+        """
         n, matrix = len(self.centres), self.matrix.copy()
         runs = (votes + self.centres[..., None]).reshape(n, -1)
         matrix[:n, self.offset :] = np.tile(runs, (matrix.shape[1] - self.offset) // runs.shape[1])
@@ -56,7 +93,17 @@ class Majority:
         return matrix
 
     def accuracy(self, approximation: Array) -> float:
-        """The share of runs whose majority a dense approximation gets right. A tie counts as half."""
+        """The share of runs whose majority a dense approximation gets right. A tie counts as half.
+
+        Parameters
+        ----------
+        approximation : ndarray
+            Of the matrix's shape.
+
+        Returns
+        -------
+        float
+        """
         truth, guess = (np.sign(self.votes(matrix).sum(axis=2).round(9)) for matrix in (self.matrix, approximation))
         return float((1 + np.mean(truth * guess)) / 2)
 
@@ -66,6 +113,24 @@ def hidden_entry(n: int, rng: Seed = None) -> Oracle:
 
     These are the ℓ∞ distances from e₁, …, e_n to n points at the origin, one of which was moved to some −e_i. The
     rank is 2, so any relative guarantee at k ≥ 2 has to find the 2. The oracle takes O(n) memory.
+
+    Parameters
+    ----------
+    n : int
+        The side.
+    rng : int or numpy.random.Generator, optional
+        Places the 2.
+
+    Returns
+    -------
+    Oracle
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> float(hard.hidden_entry(10, rng=0).block(None, None).sum())
+    101.0
     """
     n = check_count("n", n, 2)
     return hidden_entry_table(n, n).instance(check_rng(rng)).oracle
@@ -79,6 +144,26 @@ def majority(n: int, r: int, rng: Seed = None) -> Majority:
     """Indyk et al.'s distribution for k = 1: n rows of r random entries from {1, 2}, and a last row of √n.
 
     It is a metric with distance 1 within each side, and √n from the last point to every other. Take r odd.
+
+    Parameters
+    ----------
+    n : int
+        The voters.
+    r : int
+        The votes of each.
+    rng : int or numpy.random.Generator, optional
+        Draws the votes.
+
+    Returns
+    -------
+    Majority
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> hard.majority(100, 7, rng=0).oracle.shape
+    (101, 7)
     """
     n, r = check_count("n", n), check_count("r", r)
     matrix = np.vstack([1.5 + _votes((n, r), rng), np.full(r, np.sqrt(n))])
@@ -90,6 +175,28 @@ def majority_blocks(n: int, k: int, r: int, rng: Seed = None) -> Majority:
 
     The first n rows vote, and n is a power of two. The entries lie in [1, 3]: a metric with distance 2 within each
     side. The bound shows cleanly from n ≥ 10·k·r.
+
+    Parameters
+    ----------
+    n : int
+        The voters.
+    k : int
+        The blocks, and the rank to fit.
+    r : int
+        The votes in a run. Take it odd.
+    rng : int or numpy.random.Generator, optional
+        Draws the votes.
+
+    Returns
+    -------
+    Majority
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> hard.majority_blocks(64, 3, 5, rng=0).oracle.shape
+    (128, 15)
     """
     n, k, r = check_count("n", n), check_count("k", k), check_count("r", r)
     if n & (n - 1) or k >= 2 * n:
@@ -116,7 +223,7 @@ def majority_symmetric(n: int, r: int, rng: Seed = None, *, k: int | None = None
         Draws the votes.
     k : int, optional
         Put `majority_blocks(n, k, r)` between the halves instead, with as many copies of its columns as fit in 2n,
-        and distance 2 within a half. The rank to fit is then 2k + 2.
+        and distance 2 within a half. The rank to fit is then 2k + 1.
 
     Returns
     -------
@@ -128,14 +235,14 @@ def majority_symmetric(n: int, r: int, rng: Seed = None, *, k: int | None = None
     >>> from sublra.experiments import hard
     >>> blocks = hard.majority_symmetric(32, 5, rng=0, k=3)
     >>> blocks.oracle.symmetric, blocks.rank
-    (True, 8)
+    (True, 7)
     """
     n, r = check_count("n", n), check_count("r", r)
     if k is not None:
         blocks = majority_blocks(n, k, r, rng)
         across = np.tile(blocks.matrix, max(1, 2 * n // (k * r)))
         matrix = np.block([[2 - 2 * np.eye(2 * n), across], [across.T, 2 - 2 * np.eye(across.shape[1])]])
-        return Majority(matrix, 2 * k + 2, blocks.centres, r, kappa=67, offset=2 * n, symmetric=True)
+        return Majority(matrix, 2 * k + 1, blocks.centres, r, kappa=67, offset=2 * n, symmetric=True)
     if n % r:
         raise ValueError(f"r={r} does not divide n={n}. Pass a multiple of r, such as {r * (n // r + 1)}.")
     across, within = np.tile(1.5 + _votes((n, r), rng), n // r), 1.5 * (1 - np.eye(n))
@@ -148,6 +255,26 @@ def two_patterns(m: int, n: int, delta: float, rng: Seed = None) -> Oracle:
 
     At k = 2 the rarer pattern costs 0.4·delta·‖A‖² to keep, and it takes about 1/delta² sampled rows to tell which
     that is. So O(k/ε) rows alone cannot fix the row space. It is a metric with distance 2 within each side.
+
+    Parameters
+    ----------
+    m, n : int
+        The shape, at least 4 × 4.
+    delta : float
+        From 0 to below 0.5. At 2.75ε, the wrong pattern just misses OPT + ε‖A‖².
+    rng : int or numpy.random.Generator, optional
+        Shuffles the rows and the columns.
+
+    Returns
+    -------
+    Oracle
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import hard
+    >>> hard.two_patterns(50_000, 16, 0.00275, rng=0).shape
+    (50000, 16)
     """
     return two_patterns_table(m, n, delta).instance(check_rng(rng)).oracle
 

@@ -9,9 +9,10 @@ import numpy as np
 from sublra.algorithms.arguments import Seed, check_fraction, check_rank, check_rng
 from sublra.experiments.claims.claim import Claim, Setting
 from sublra.experiments.claims.counts import check_count
-from sublra.experiments.claims.evidence.errors import judge_errors, sweep_errors
+from sublra.experiments.claims.evidence.errors import judge_errors
 from sublra.experiments.claims.evidence.plan import SMALLEST, make_plan
 from sublra.experiments.claims.evidence.reads import judge_reads
+from sublra.experiments.claims.evidence.settings import sweep_errors
 from sublra.experiments.claims.instances.families import Instances, choose_families
 from sublra.experiments.claims.trials.trial import Algorithm, Runner, Trial
 from sublra.experiments.claims.verdict import Verdict
@@ -38,13 +39,42 @@ def check_claim(
 
     Parameters
     ----------
-    rng : one seed gives one verdict.
-    instances : replaces the built-in families. An oracle, whose random submatrices are swept; a function
-        `(m, n, rng) -> oracle`; a built-in family's name; or a list of these, or a dict that names them.
-    full : go to n = 10⁶, twice as far in k and 1/ε, and run three times as many error trials.
-    max_size, max_rank, min_eps : where the axes end.
-    trials : the least number of error trials on each family.
-    on_trial : called with each finished trial, to show progress.
+    algorithm : callable
+        Called as ``algorithm(oracle, rank, eps=eps, rng=rng)``. It returns a `LowRank`.
+    claim : Claim
+        Its bound on reads and its guarantee on error.
+    rng : int or numpy.random.Generator, optional
+        One seed gives one verdict.
+    instances : Oracle, callable, str, list or dict, optional
+        Replaces the built-in families. An oracle, whose random submatrices are swept; a function
+        ``(m, n, rng) -> oracle``, which also gets ``k`` and ``eps`` if it names them; a built-in family's name; or a
+        list of these, or a dict that names them.
+    full : bool
+        Follow the reads to n = 10⁶ and twice as far in k and 1/ε, and run three times as many error trials.
+    max_size : int, optional
+        The longest side of a matrix.
+    max_rank : int, optional
+        The highest k. By default the error is tested to 32, and the reads to 16.
+    min_eps : float, optional
+        The least ε. By default the error is tested to 0.001, and the reads to 1/64.
+    trials : int, optional
+        The least number of error trials on each family.
+    on_trial : callable, optional
+        Called with each finished trial, to show progress.
+
+    Returns
+    -------
+    Verdict
+        Print it for the reasons, and for the ranges that were really tested.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.algorithms import indyk
+    >>> from sublra.experiments import Claim, check_claim
+    >>> claim = Claim("(m+n)*k/eps", "relative")
+    >>> check_claim(indyk, claim, instances="hidden entry", max_size=256, max_rank=2, min_eps=0.1, rng=0).error_ok
+    False
     """
     check_arguments(algorithm, claim)
     families = choose_families(claim.matrices, instances)
@@ -69,10 +99,39 @@ def run_trial(
     seed: int,
     instances: Instances | None = None,
 ) -> Trial:
-    """Repeat a row of `Verdict.trials`, with the check's own `instances` if it had any.
+    """Repeat a row of `Verdict.trials`.
 
-    The result has that row's columns as attributes, and also the matrix as `oracle`, the algorithm's `fit`, and the
-    `exception` if it crashed.
+    Parameters
+    ----------
+    algorithm : callable
+        As in `check_claim`.
+    claim : Claim
+        The guarantee by which the run is scored.
+    family : str
+        The name of a built-in family, or of one in `instances`.
+    m, n, k : int
+        The matrix's shape, and the rank.
+    eps : float
+        The accuracy that is asked for.
+    seed : int
+        Fixes the matrix and the algorithm's draws.
+    instances : Oracle, callable, str, list or dict, optional
+        The check's own, if it had any.
+
+    Returns
+    -------
+    Trial
+        That row's columns as attributes, and also the matrix as ``oracle``, the algorithm's ``fit``, and the
+        ``exception`` if it crashed.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.algorithms import indyk
+    >>> from sublra.experiments import Claim, run_trial
+    >>> trial = run_trial(indyk, Claim.of("indyk"), "clusters", m=400, n=300, k=2, eps=0.1, seed=0)
+    >>> trial.ok, trial.sampled
+    (True, True)
     """
     check_arguments(algorithm, claim)
     known = {candidate.name: candidate for candidate in choose_families(claim.matrices, instances)}

@@ -35,14 +35,28 @@ class Claim:
 
     Parameters
     ----------
-    reads : the bound on reads, up to a constant. A function, called by keyword with whichever of m, n, k, eps and
-        nnz it names, or a formula in those, such as "(m+n)*k/eps".
-    error : with OPT = ‖A − A_k‖², "additive" claims ‖A − B‖² ≤ OPT + ε‖A‖², and "relative" ‖A − B‖² ≤ (1 + ε)·OPT.
-    probability : the least chance of meeting that guarantee, on any one matrix.
-    rank : the most columns that a factor may have, as a function or a formula, such as "k + 4".
-    schatten : if given, the guarantee is on Schatten p-norms, unsquared: ‖A − B‖_p ≤ (1 + ε)·‖A − A_k‖_p.
-    matrices : what the claim covers. "metric" is the distances between two point sets or within one, "symmetric"
-        only those within one, "squared-euclidean" their squares under ℓ2, and "any" every real matrix.
+    reads : str or callable
+        The bound on reads, up to a constant. A function, called by keyword with whichever of m, n, k, eps and nnz it
+        names, or a formula in those, such as ``"(m+n)*k/eps"``.
+    error : {"additive", "relative"}
+        With OPT = ‖A − A_k‖², "additive" claims ‖A − B‖² ≤ OPT + ε‖A‖², and "relative" ‖A − B‖² ≤ (1 + ε)·OPT.
+    probability : float
+        The least chance of meeting that guarantee, on any one matrix.
+    rank : str or callable
+        The most columns that a factor may have, such as ``"k + 4"``.
+    schatten : float, optional
+        If given, the guarantee is on Schatten p-norms, unsquared: ‖A − B‖ ≤ (1 + ε)·‖A − A_k‖ in that norm.
+    matrices : {"metric", "symmetric", "negative-type", "squared-euclidean", "any"}
+        What the claim covers. "metric" is the distances between two point sets or within one, and "symmetric" only
+        those within one. "negative-type" narrows that to metrics such as ℓ1 and ℓ2, whose square roots are Euclidean.
+        "squared-euclidean" is one set's squared ℓ2 distances, and "any" is every real matrix.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.experiments import Claim
+    >>> print(Claim("n*k/eps^2", "relative", rank="k + 4", matrices="negative-type"))
+    O(n*k/eps^2) reads; relative error at rank k + 4, with probability 0.9, on negative-type matrices
     """
 
     reads: Expression
@@ -65,7 +79,24 @@ class Claim:
 
     @classmethod
     def of(cls, method: str) -> "Claim | None":
-        """The theorem of a registered method, or `None` if it has none."""
+        """The theorem of a registered method, or `None` if it has none.
+
+        Parameters
+        ----------
+        method : str
+            A name from ``sublra.algorithms.METHODS``.
+
+        Returns
+        -------
+        Claim or None
+
+        Examples
+        --------
+        >>> import sublra
+        >>> from sublra.experiments import Claim
+        >>> Claim.of("indyk").reads
+        '(m+n)*k/eps'
+        """
         theorem = find_method(method).guarantee
         if theorem is None:
             return None
@@ -88,6 +119,18 @@ class Claim:
     @cached_property
     def _rank(self) -> "Bound":
         return Bound(self.rank, "rank")
+
+    @cached_property
+    def _sublinear(self) -> bool:
+        """Whether the bound grows more slowly than the matrix."""
+        small, large = (self._reads(Setting(n, n, 2, 0.25)) / n**2 for n in (1 << 12, 1 << 24))
+        return large < small / 2
+
+    @cached_property
+    def _input_sparsity(self) -> bool:
+        """Whether the bound depends on nnz."""
+        setting = Setting(1 << 12, 1 << 12, 2, 0.25)
+        return self._reads(setting, 1 << 16) != self._reads(setting)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

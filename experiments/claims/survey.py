@@ -12,8 +12,8 @@ from sublra.algorithms.registry import METHODS
 from sublra.experiments import datasets
 from sublra.experiments.claims.claim import Claim, Setting
 from sublra.experiments.claims.instances.families import Family
-from sublra.experiments.claims.instances.instance import METRIC, Instance, Table
-from sublra.experiments.claims.instances.matrices import SQUARED
+from sublra.experiments.claims.instances.instance import Instance, Table
+from sublra.experiments.claims.instances.matrices import NEGATIVE_TYPE, SQUARED
 from sublra.experiments.claims.trials.trial import Algorithm, Runner, Trial
 from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.indexing import Array
@@ -91,6 +91,6 @@ def _run(algorithm: Algorithm, entrant: Entrant, family: Family, setting: Settin
 @cache
 def _clusters(metric: str, n: int) -> Family:
     points = datasets.clusters(n, features=30)
-    traits = SQUARED if metric == "sqeuclidean" else METRIC
+    traits = SQUARED if metric == "sqeuclidean" else NEGATIVE_TYPE
     instance = Table.spread(cdist(points, points, metric), (n, n), symmetric=True, traits=traits).instance()
     return Family("clusters", lambda setting, seed: instance)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from sublra.experiments.claims.claim import Claim
-from sublra.experiments.claims.evidence.errors import Finding
+from sublra.experiments.claims.claim import Claim, Setting
+from sublra.experiments.claims.evidence.errors import Finding, is_evidence, tested_settings
 from sublra.experiments.claims.evidence.growth import CONFIDENCE
 from sublra.experiments.claims.evidence.plan import QUANTITY, position
 from sublra.experiments.claims.evidence.reads import Growth
+from sublra.experiments.claims.evidence.settings import frontier
+from sublra.experiments.claims.evidence.theorems import contradicted_theorem
 from sublra.experiments.claims.trials.trial import Trial
 
 if TYPE_CHECKING:
@@ -24,9 +26,28 @@ def combine(findings: Iterable[bool | None]) -> bool | None:
     return False if False in found else None if None in found else True
 
 
+def _pair(setting: Setting) -> str:
+    return f"k = {setting.k} at ε = {setting.eps:g}"
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Verdict:
-    """What `check_claim` found. Print it for the reasons. It is true as a condition only if the claim `holds`."""
+    """What `check_claim` found. Print it for the reasons. It is true as a condition only if the claim `holds`.
+
+    Attributes
+    ----------
+    claim : Claim
+        What was checked.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> from sublra.algorithms import indyk
+    >>> from sublra.experiments import Claim, check_claim
+    >>> verdict = check_claim(indyk, Claim("m+n"), instances="outliers", max_size=128, max_rank=2, min_eps=0.1, rng=0)
+    >>> verdict.holds, verdict.error_ok, "Theorem 1.2" in verdict.contradicts
+    (False, True, True)
+    """
 
     claim: Claim
     _growths: list[Growth]
@@ -36,17 +57,26 @@ class Verdict:
 
     @property
     def holds(self) -> bool:
-        """Whether both parts of the claim were tested and stood."""
-        return self.reads_ok is True and self.error_ok is True
+        """Whether both parts of the claim were tested and stood, and no known lower bound contradicts it."""
+        return self._outcome is True
+
+    @cached_property
+    def contradicts(self) -> str | None:
+        """The lower bound that makes the claim false whatever the runs showed, in words, or `None`."""
+        return contradicted_theorem(self.claim)
+
+    @property
+    def _outcome(self) -> bool | None:
+        return combine([self.reads_ok, self.error_ok, self.contradicts is None])
 
     @property
     def reads_ok(self) -> bool | None:
-        """Whether the bound on reads stood, or `None` if the sweep could not decide."""
+        """Whether the bound on reads stood in the runs, or `None` if the sweep could not decide."""
         return combine(growth.ok for growth in self._growths)
 
     @property
     def error_ok(self) -> bool | None:
-        """Whether the guarantee on error stood, or `None` if the sweep could not decide."""
+        """Whether the guarantee on error stood in the runs, or `None` if the sweep could not decide."""
         return combine(finding.ok for finding in self._findings)
 
     @property
@@ -72,12 +102,28 @@ class Verdict:
         rows = [(growth.axis, *growth.reads, *growth.ratio, growth.constant, growth.ok) for growth in self._growths]
         return pd.DataFrame(rows, columns=columns).astype({"ok": "boolean"}).set_index("axis")
 
+    @cached_property
+    def tested(self) -> "pd.DataFrame":
+        """For each k, ε and shape that was scored: the `runs`, the `failures`, and the `passes` that count."""
+        import pandas as pd
+
+        scored = [trial for trial in self._trials if trial.ok is not None]
+        rows = [(t.k, t.eps, t.m, t.n, 1, int(not t.ok), int(is_evidence(t, self.claim))) for t in scored]
+        table = pd.DataFrame(rows, columns=["k", "eps", "m", "n", "runs", "failures", "passes"])
+        return table.groupby(["k", "eps", "m", "n"], as_index=False).sum()
+
     def __bool__(self) -> bool:
         return self.holds
 
     def __repr__(self) -> str:
-        outcome = {True: "holds", False: "is refuted", None: "is undecided"}[combine([self.reads_ok, self.error_ok])]
+        outcome = {True: "holds", False: "is refuted", None: "is undecided"}[self._outcome]
         lines = [f"The claim {outcome}, after {len(self._trials):,} runs: {self.claim}."]
+        if self.contradicts:
+            shown = False in (self.reads_ok, self.error_ok)
+            lines += ["", f"It contradicts {self.contradicts}."]
+            lines.append(
+                "The runs below refute it too." if shown else "No run showed it: the theorem alone refutes it."
+            )
         return "\n".join([*lines, "", *self._explain_reads(), "", *self._explain_error()])
 
     def _reads_summary(self) -> str:
@@ -87,7 +133,7 @@ class Verdict:
     def _error_summary(self) -> str:
         names = [finding.family for finding in self._decisive()]
         places = "every family" if len(names) == len(self._findings) - 1 > 1 else "; ".join(names)
-        return WORDS[self.error_ok] + ("" if self.error_ok else f" on {places}")
+        return WORDS[self.error_ok] + ("" if self.error_ok or names == [self._findings[-1].family] else f" on {places}")
 
     def _decisive(self) -> list[Finding]:
         """The findings that set `error_ok`: the pooled one only if no family's does."""
@@ -110,12 +156,27 @@ class Verdict:
             lines.append("  Widen the sweep with full=True, max_size, max_rank or min_eps, or pass larger instances.")
         return lines
 
+    def _ranges(self) -> list[str]:
+        """How far the passes that count reach, and the settings beyond them that were tried in vain."""
+        tested = tested_settings(self._trials, self.claim)
+        tried = [trial.setting for trial in self._trials if trial.sweep in ("error", "probe")]
+        beyond = [s for s in tried if not any(s.k <= known.k and s.eps >= known.eps for known in tested)]
+        lines = []
+        if tested:
+            reach = "; ".join(f"{_pair(s)}, on {s.m:,} × {s.n:,}" for s in frontier(tested))
+            lines.append(f"  Tested as far as {reach}.")
+        if beyond:
+            why = "did not sample" if self.claim._sublinear else "did not shrink the matrix"
+            pairs = "; ".join(map(_pair, frontier(beyond)))
+            lines.append(f"  Not tested, since the algorithm {why} there, or read too much: {pairs}.")
+        return lines
+
     def _explain_error(self) -> list[str]:
         if self.error_ok:
             *families, pooled = self._findings
             worst = min(families, key=lambda finding: finding.met / finding.trials)
             weakest = f" The weakest family is {worst.family}, with {worst.met} of {worst.trials}."
-            return [f"Error: holds. {pooled.reason}.{weakest if worst.met < worst.trials else ''}"]
+            return [f"Error: holds. {pooled.reason}.{weakest if worst.met < worst.trials else ''}", *self._ranges()]
         decisive = self._decisive()
         lines = [f"Error: {self._error_summary()}.", *(f"  {finding.family}: {finding.reason}" for finding in decisive)]
         if witness := min(decisive, key=lambda finding: finding.met / max(1, finding.trials)).witness:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sublra.experiments.claims import survey
 from sublra.experiments.claims.survey import Entrant
-from sublra.experiments.claims.verdict import WORDS, Verdict, combine
+from sublra.experiments.claims.verdict import WORDS, Verdict
 from sublra.experiments.report import claim_plots
 from sublra.experiments.report.page import Page, write_table
 from sublra.oracle.indexing import Array
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 
     @property
     def word(self) -> str:
-        return NO_CLAIM if self.verdict is None else WORDS[combine([self.verdict.reads_ok, self.verdict.error_ok])]
+        return NO_CLAIM if self.verdict is None else WORDS[self.verdict._outcome]
 
 
 def summary(outcomes: list[Outcome]) -> pd.DataFrame:

@@ -5,9 +5,10 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 from scipy.spatial.distance import cdist
 
-from impostors import zeros
 from sublra.algorithms import METHODS
 from sublra.experiments import Claim, hard, run_trial
+from sublra.experiments.bench.claims.impostors import zeros
+from sublra.experiments.claims.evidence.theorems import contradicted_theorem
 from sublra.experiments.claims.instances.families import BUILT_IN
 from sublra.experiments.papers.lower_bounds import majority_curve
 from support import optimum, relative_error
@@ -35,6 +36,7 @@ def is_part_of_a_metric(oracle):
         lambda: hard.majority(100, 7, 0).oracle,
         lambda: hard.majority_blocks(32, 5, 7, 0).oracle,
         lambda: hard.majority_symmetric(35, 7, 0).oracle,
+        lambda: hard.majority_symmetric(16, 3, 0, k=3).oracle,
         lambda: hard.two_patterns(50, 20, 0.1, 0),
     ],
 )
@@ -45,8 +47,59 @@ def test_hard_instances_are_metrics(make):
 @pytest.mark.parametrize(("kind", "family"), [(kind, f) for kind in ("metric", "symmetric") for f in BUILT_IN[kind]])
 def test_the_checkers_families_are_metrics(kind, family):
     claim = Claim("n", matrices=kind)
-    for m, n in [(60, 60)] if family.square_only else [(60, 60), (230, 20)]:
-        assert is_part_of_a_metric(run_trial(zeros, claim, family.name, m=m, n=n, k=2, eps=0.1, seed=0).oracle)
+    for m, n, k in [(60, 60, 2), (61, 61, 6), *([] if family.square_only else [(230, 20, 2), (9, 50, 1)])]:
+        assert is_part_of_a_metric(run_trial(zeros, claim, family.name, m=m, n=n, k=k, eps=0.1, seed=k // 2).oracle)
+
+
+@pytest.mark.parametrize(
+    ("kind", "family"), [(kind, f.name) for kind in ("negative-type", "squared-euclidean") for f in BUILT_IN[kind]]
+)
+def test_the_checkers_families_are_of_negative_type(kind, family):
+    A = run_trial(zeros, Claim("n", matrices=kind), family, m=60, n=60, k=3, eps=0.1, seed=0).oracle.block(None, None)
+    centring = np.eye(60) - 1 / 60
+    assert np.linalg.eigvalsh(centring @ A @ centring).max() < 1e-12 * A.sum()
+
+
+@pytest.mark.parametrize(("family", "k"), [("two patterns", 2), ("equidistant groups", 1)])
+@pytest.mark.parametrize("eps", [0.1, 0.004])
+def test_the_wrong_direction_costs_just_more_than_is_allowed(family, k, eps):
+    A = run_trial(zeros, Claim("n"), family, m=8000, n=16, k=k, eps=eps, seed=0).oracle.block(None, None)
+    squares = np.linalg.svdvals(A) ** 2
+    assert 1.05 < (squares[k - 1] - squares[k]) / squares.sum() / eps < 1.2
+
+
+@pytest.mark.parametrize(
+    ("claim", "theorem"),
+    [
+        (Claim("m+n"), "1.2"),
+        (Claim("(m+n)*k/eps^0.9"), "1.2"),
+        (Claim("1000*(m+n)*sqrt(k)/eps"), "1.2"),
+        (Claim("(m+n)*k/eps/log(1/eps+1)"), "1.2"),
+        (Claim("(m+n)*(k+1/eps)*log(m+n)"), "1.2"),
+        (Claim("(m+n)^1.2 + (k/eps)^3"), "1.2"),
+        (Claim("n*k/eps"), "1.2"),
+        (Claim("n*k", "relative", matrices="symmetric"), "1.2"),
+        (Claim(lambda m, n, k: (m + n) * k * np.log(n), probability=0.7, matrices="any"), "1.2"),
+        (Claim("(m+n)^1.9*(k/eps)^9", "relative", 0.5, rank="10*k"), "5.1"),
+        (Claim("(m+n)*k/eps", "relative", schatten=1, matrices="any"), "5.1"),
+        (Claim("1e-6*(m+n)*k/eps"), None),
+        (Claim("(m+n)*(k+100)*(1/eps+100) + 1e30"), None),
+        (Claim("min((m+n)*k/eps, m*n)"), None),
+        (Claim("m^1.34+n^1.34 + (m+n)*k/eps"), None),
+        (Claim("n*k/eps", matrices="symmetric"), None),
+        (Claim("n*k/eps", "relative", matrices="symmetric"), None),
+        (Claim("m+n", probability=0.6), None),
+        (Claim("m+n", rank="k+1"), None),
+        (Claim("m+n", schatten=4), None),
+        (Claim("n", "relative", matrices="negative-type"), None),
+        (Claim("nnz", "relative", matrices="any"), None),
+        (Claim(lambda m, n, k, eps: (m + n) * 2**k / eps), None),
+    ],
+    ids=lambda value: str(value)[:50],
+)
+def test_a_theorem_is_cited_exactly_where_it_applies(claim, theorem):
+    cited = contradicted_theorem(claim)
+    assert cited is None if theorem is None else f"Theorem {theorem}" in cited
 
 
 def test_squared_distances_fail_that_test():
@@ -77,6 +130,7 @@ def test_only_reading_everything_finds_the_hidden_entry(name):
         lambda: hard.majority(3000, 35, 0),
         lambda: hard.majority_blocks(1024, 3, 15, 0),
         lambda: hard.majority_symmetric(300, 15, 0),
+        lambda: hard.majority_symmetric(256, 5, 0, k=2),
     ],
 )
 def test_majority_curves_follow_one_law(make):

@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from impostors import CLAIM, zeros
-from sublra import LowRank, Oracle
+from sublra import LowRank, MatrixOracle, Oracle
 from sublra.algorithms import METHODS, indyk
 from sublra.experiments import Claim, run_trial
+from sublra.experiments.bench.claims.impostors import exact, printed, range_finder, zeros
 from sublra.experiments.claims.evidence.growth import CONFIDENCE, fit_slope
 from sublra.experiments.claims.formula import Formula
 from sublra.experiments.claims.instances.families import BUILT_IN
 
+CLAIM = Claim("(m+n)*k/eps")
 SETTING = {"m": 230, "n": 230, "k": 3, "eps": 0.2, "seed": 5}
 FAMILIES = [(kind, family.name) for kind, families in BUILT_IN.items() for family in families]
+# A family that several kinds share is scored once.
+FAMILIES = list({name: (kind, name) for kind, name in reversed(FAMILIES)}.values())
 
 
 def reads_of(cheat):
@@ -88,6 +91,65 @@ def test_scores_equal_those_of_the_dense_matrix(kind, family, p):
     assert trial.optimum == pytest.approx(values[3:].sum() / values.sum(), rel=1e-6, abs=1e-12)
     assert trial.allowed == pytest.approx(1.2 * trial.optimum, abs=1e-6)
     assert (trial.bound < A.size) == (family == "sparse")
+
+
+@pytest.mark.parametrize(("m", "n"), [(700, 150), (150, 700), (333, 333)])
+def test_points_that_all_differ_give_full_rank_and_exact_scores(m, n):
+    trial = run_trial(indyk, CLAIM, "clusters", m=m, n=n, k=5, eps=0.2, seed=1)
+    A = trial.oracle.block(None, None)
+    squares = np.linalg.svdvals(A) ** 2
+    assert len(np.unique(A, axis=0)) == m
+    assert np.linalg.matrix_rank(A) == min(m, n)
+    assert trial.optimum == pytest.approx(squares[5:].sum() / squares.sum(), rel=1e-8)
+    assert trial.error == pytest.approx(np.sum((A - trial.fit.to_dense()) ** 2) / squares.sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("family", ["clusters", "hidden clusters"])
+def test_entries_agree_with_blocks(family):
+    oracle = run_trial(zeros, Claim("n", matrices="symmetric"), family, **SETTING).oracle
+    assert np.array_equal(oracle.entries(*np.divmod(np.arange(230**2), 230)), oracle.block(None, None).ravel())
+
+
+def after_a_pilot(oracle, rank, **options):
+    oracle.rows(np.arange(10))
+    return exact(oracle, rank, **options)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "reads", "shape", "sampled"),
+    [
+        (printed, "m+n", (400, 400), True),
+        (printed, "m+n", (2000, 16), True),
+        (printed, "m+n", (20, 20), False),
+        (exact, "m+n", (100, 100), False),
+        (after_a_pilot, "m+n", (100, 100), False),
+        (range_finder(lambda k, eps: 10), "m+n", (100, 100), False),
+        (range_finder(lambda k, eps: 10), "nnz", (100, 100), True),
+        (range_finder(lambda k, eps: 100), "nnz", (100, 100), False),
+    ],
+)
+def test_a_run_counts_as_sampled_only_if_it_was(algorithm, reads, shape, sampled):
+    trial = run_trial(algorithm, Claim(reads), "clusters", m=shape[0], n=shape[1], k=2, eps=0.1, seed=0)
+    assert (trial.ok, trial.sampled) == (True, sampled)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda m, n, k, eps, rng: constant(m, n, k + eps, rng),
+        lambda m, n, rng, eps, k=7: constant(m, n, k + eps, rng),
+        lambda m, n, *, k, eps, rng: constant(m, n, k + eps, rng),
+        lambda rows, cols, generator, *, eps: constant(rows, cols, 3 + eps, generator),
+        lambda *plain: constant(*plain[:2], 3.2, plain[2]),
+    ],
+)
+def test_a_users_instances_get_k_and_eps_if_they_name_them(make):
+    assert run_trial(zeros, CLAIM, "instance 1", instances=make, **SETTING).oracle.block([0], [0]) == 3.2
+
+
+def constant(m, n, value, rng):
+    assert isinstance(rng, np.random.Generator)
+    return MatrixOracle(np.full((m, n), value))
 
 
 def test_the_slope_and_its_interval_are_those_of_a_regression():

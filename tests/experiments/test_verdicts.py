@@ -4,21 +4,48 @@ import math
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from impostors import BOUND, CASES, CLAIM, faulty, zeros
 from sublra import DistanceOracle, FunctionOracle, LowRank, MatrixOracle
 from sublra.algorithms import indyk
-from sublra.experiments import Claim, check_claim, run_trial
+from sublra.experiments import Claim, check_claim, hard, run_trial
+from sublra.experiments.bench.claims.impostors import exact, printed, range_finder, switching, zeros
+from sublra.experiments.bench.claims.known import CASES
+from sublra.experiments.claims.evidence.plan import make_plan
+from sublra.experiments.claims.evidence.reads import judge_reads
+from sublra.experiments.claims.evidence.settings import Sweep
+from sublra.experiments.claims.instances.families import choose_families
+from sublra.experiments.claims.trials.trial import Runner
 from support import blobs
 
+BOUND = "(m+n)*k/eps"
+CLAIM = Claim(BOUND)
 #: A sweep in which only the error can be decided.
-SMALL = {"instances": "clusters", "max_size": 128, "rng": 0}
+SMALL = {"instances": "clusters", "max_size": 128, "max_rank": 4, "rng": 0}
+
+#: Known claims, each on the part of the sweep that decides it. The benchmark gives them all the whole sweep.
+DECIDED_BY = {
+    "indyk as printed": {"instances": "two patterns", "max_rank": 2},
+    "as printed, at ε = 0.1 and rank ≤ 4, claiming m + n": {"instances": "sign patterns", "max_size": 1024},
+    "merges points into 256 kinds": {"instances": "clusters", "max_size": 1024, "max_rank": 2, "min_eps": 0.1},
+    "indyk at rank ≤ 16": {"instances": "sign patterns", "max_size": 512, "min_eps": 0.04},
+    "indyk, claiming relative error": SMALL | {"instances": "hidden entry"},
+    "indyk, but zeros one time in two": SMALL,
+    "samples rows uniformly": SMALL | {"instances": "outliers", "min_eps": 0.1},
+    "a range finder with k + 100 extra columns": {"instances": "flat tail", "max_size": 256, "max_rank": 2},
+    "reads everything, and reports little": {"instances": "hidden entry", "max_rank": 2, "min_eps": 0.1},
+}
 
 
 @cache
 def verdict_on(name):
-    return check_claim(CASES[name].algorithm, CASES[name].claim, rng=0)
+    options = DECIDED_BY.get(name, {})
+    return check_claim(CASES[name].algorithm, CASES[name].claim, **{"rng": 0} | options)
+
+
+def faulty(when):
+    return switching(when, zeros)
 
 
 def reader(lines):
@@ -32,9 +59,18 @@ def reader(lines):
     return algorithm
 
 
-@pytest.mark.parametrize("name", CASES)
+def reads_findings(lines, bound):
+    """The finding on each axis, without the far error trials."""
+    claim, families = Claim(bound), choose_families("metric", "hidden entry")
+    plan = make_plan(claim, families, full=False, max_size=None, max_rank=None, min_eps=None, trials=None)
+    runner = Runner(reader(lines), claim, np.random.default_rng(0))
+    Sweep(runner, plan, families).ordinary()
+    return pd.Series({axis.name: judge_reads(runner, plan, axis, families).ok for axis in plan.axes}, dtype="boolean")
+
+
+@pytest.mark.parametrize("name", DECIDED_BY)
 def test_each_claim_gets_its_verdict(name):
-    assert CASES[name].is_judged_rightly(verdict_on(name)), verdict_on(name)
+    assert CASES[name].is_right(verdict_on(name)), verdict_on(name)
 
 
 def test_indyk_is_linear_in_size_rank_and_accuracy():
@@ -46,10 +82,60 @@ def test_indyk_is_linear_in_size_rank_and_accuracy():
     assert 1.5 <= verdict.constant <= 1.7
 
 
-def test_a_sublinear_bound_is_swept_well_under_the_whole_matrix():
-    trials = verdict_on("indyk").trials
-    assert (trials.bound <= trials.m * trials.n / 4).all()
-    assert trials.k.min() == 1
+def test_the_error_is_tested_as_far_as_the_reads():
+    verdict = verdict_on("indyk")
+    counted = verdict.tested.query("passes >= 5")
+    assert (counted.k.min(), counted.k.max(), counted.eps.min()) == (1, 32, 0.001)
+    assert "k = 2 at ε = 0.001" in str(verdict)
+    assert "Not tested" not in str(verdict)
+
+
+def test_failing_as_often_as_claimed_refutes_nothing():
+    assert check_claim(faulty(lambda m, n, k, eps, rng: rng.random() < 0.1), CLAIM, **SMALL).error_ok is True
+
+
+def test_exact_answers_are_no_evidence_unless_the_claim_allows_the_whole_matrix():
+    verdicts = [check_claim(exact, Claim(reads), **SMALL | {"max_size": 32}) for reads in (BOUND, "nnz", "m*n")]
+    assert [verdict.error_ok for verdict in verdicts] == [None, None, True]
+    assert "sampled in only 0" in str(verdicts[0])
+    assert "shrank the matrix in only 0" in str(verdicts[1])
+
+
+def test_a_verdict_names_what_it_could_not_test():
+    claim = Claim("nnz", "relative", matrices="any")
+    verdict = check_claim(range_finder(lambda k, eps: 10 * k / eps), claim, **SMALL | {"instances": "slow decay"})
+    assert verdict.holds
+    assert verdict.tested.query("passes > 0").eps.min() >= 0.02
+    assert "k = 2 at ε = 0.001" in str(verdict).partition("Not tested")[2]
+
+
+def test_a_shrunken_setting_counts_as_what_it_became():
+    verdict = check_claim(indyk, CLAIM, instances=DistanceOracle(blobs(100)), min_eps=0.02, rng=0)
+    assert verdict.error_ok is True
+    assert verdict.tested.k.max() == 25
+    assert verdict.tested.query("passes > 0").eval("1.5 * k / eps <= 50").all()
+
+
+def test_a_claim_below_a_lower_bound_never_holds():
+    options = {"instances": "hidden entry", "max_rank": 4, "min_eps": 0.1, "max_size": 8192, "rng": 0}
+    verdict = check_claim(indyk, Claim("(m+n)*min(k/eps, 1e6)"), **options)
+    assert (verdict.holds, verdict.reads_ok, verdict.error_ok) == (False, True, True)
+    assert "is refuted" in str(verdict)
+    assert "Theorem 1.2" in str(verdict)
+    assert "No run showed it" in str(verdict)
+    assert "refute it too" in str(verdict_on("indyk, claiming relative error"))
+
+
+def test_a_tuned_instance_is_tried_as_far_as_the_user_asks():
+    asked = set()
+
+    def patterns(m, n, k, eps, rng):
+        asked.add((k, eps))
+        return hard.two_patterns(m, n, min(2.75 * eps, 0.4), rng)
+
+    check_claim(printed, CLAIM, instances=patterns, max_rank=40, min_eps=0.0003, max_size=160, rng=0)
+    assert max(asked)[0] == 40
+    assert (2, 0.0003) in asked
 
 
 @pytest.mark.parametrize(
@@ -61,6 +147,10 @@ def test_a_sublinear_bound_is_swept_well_under_the_whole_matrix():
         (lambda m, n, k, eps, rng: k / eps * max(1, m / n) ** 0.3, BOUND, ["tall"]),
         (lambda m, n, k, eps, rng: k / eps, "m*k/eps", ["wide"]),
         (lambda m, n, k, eps, rng: k / eps * (m**0.3 / 4 if rng.random() < 0.2 else 1), BOUND, ["size", "tall"]),
+        (lambda m, n, k, eps, rng: k / eps * math.log(m + n) / 2, BOUND, ["size", "tall", "wide"]),
+        (lambda m, n, k, eps, rng: k / eps * min(m, n) ** 0.1, BOUND, ["size"]),
+        (lambda m, n, k, eps, rng: 30 * k * max(1 / eps, 9), BOUND, []),
+        (lambda m, n, k, eps, rng: k / eps * np.random.default_rng([m, n, k, *rng.bytes(4)]).uniform(1, 4), BOUND, []),
         (lambda m, n, k, eps, rng: 2 * k / eps * k / (k + 4), BOUND, []),
         (lambda m, n, k, eps, rng: k / eps * min(k, 8) / 2, BOUND, []),
         (lambda m, n, k, eps, rng: min(k / eps, n / 2), "m*n", []),
@@ -75,6 +165,10 @@ def test_a_sublinear_bound_is_swept_well_under_the_whole_matrix():
         "aspect",
         "no n",
         "now and then",
+        "log n",
+        "n^0.1",
+        "large constant",
+        "random",
         "levels off",
         "stops rising",
         "whole matrix",
@@ -84,9 +178,14 @@ def test_a_sublinear_bound_is_swept_well_under_the_whole_matrix():
     ],
 )
 def test_reads_are_refuted_along_exactly_the_axes_where_they_outgrow_the_bound(lines, bound, axes):
-    found = check_claim(reader(lines), Claim(bound), rng=0, instances="hidden entry").exponents.ok
+    found = reads_findings(lines, bound)
     assert found.notna().all()
     assert list(found.index[~found]) == axes
+
+
+@pytest.mark.parametrize("factor", [lambda n: math.log(2 * n) / 8, lambda n: math.ceil(math.log(n)) / 8])
+def test_a_logarithm_in_coarse_steps_does_not_pass_for_levelling_off(factor):
+    assert not reads_findings(lambda m, n, k, eps, rng: k / eps * factor(n), BOUND).fillna(False)["size"]
 
 
 @pytest.mark.parametrize(
@@ -130,9 +229,8 @@ def test_a_sweep_too_small_to_decide_does_not_pass():
 
 
 def test_the_printed_call_repeats_the_failure():
-    case = CASES["samples rows uniformly"]
-    call = str(verdict_on("samples rows uniformly")).splitlines()[-1]
-    trial = eval(call, {"run_trial": run_trial, "algorithm": case.algorithm, "claim": case.claim})
+    call = str(verdict_on("indyk as printed")).splitlines()[-1]
+    trial = eval(call, {"run_trial": run_trial, "algorithm": printed, "claim": CLAIM, "instances": "two patterns"})
     A = trial.oracle.block(None, None)
     tail = np.sum(np.linalg.svd(A, compute_uv=False)[trial.k :] ** 2)
     assert trial.ok is False
@@ -151,12 +249,12 @@ def test_the_users_own_oracles_are_swept():
         return FunctionOracle(lambda i, j: np.abs(x[i, None] - y[j]), (m, n))
 
     instances = {"mine": DistanceOracle(blobs(300)), "line": line}
-    verdict = check_claim(indyk, CLAIM, instances=instances, rng=0)
+    verdict = check_claim(indyk, CLAIM, instances=instances, max_rank=4, rng=0)
     assert verdict.error_ok is True
     assert set(verdict.trials.family) == {"mine", "line"}
     assert verdict.trials[["m", "n"]].max(axis=None) == 300
     no_metric = MatrixOracle(np.diag(np.arange(300.0) % 50 == 0))
-    assert check_claim(indyk, CLAIM, instances=no_metric, rng=0).error_ok is False
+    assert check_claim(indyk, CLAIM, instances=no_metric, max_rank=2, min_eps=0.1, rng=0).error_ok is False
 
 
 @pytest.mark.parametrize(

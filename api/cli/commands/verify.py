@@ -33,7 +33,9 @@ def verify(
     probability: Annotated[float | None, _claim_flag("P", "The chance of meeting it. By default, 0.9.")] = None,
     rank: Annotated[str | None, _claim_flag("FORMULA", "The most rank of the output. By default, k.")] = None,
     schatten: Annotated[float | None, _claim_flag("P", "Measure error in this Schatten norm.")] = None,
-    matrices: Annotated[str | None, _claim_flag("KIND", "metric (default), symmetric, squared-euclidean, any.")] = None,
+    matrices: Annotated[
+        str | None, _claim_flag("KIND", "metric (default), symmetric, negative-type, squared-euclidean, any.")
+    ] = None,
     instances: Annotated[
         str | None, _claim_flag("FILE.py:NAME", "Your own oracles, in place of the built-in families.")
     ] = None,

@@ -1,14 +1,13 @@
 """Whether the guarantee is met as often as claimed: on each family, on all together, and where it looks weakest."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import bdtr
 
-from sublra.experiments.claims.claim import Setting
-from sublra.experiments.claims.evidence.plan import SMALLEST, Plan
+from sublra.experiments.claims.claim import Claim, Setting
+from sublra.experiments.claims.evidence.plan import Plan
 from sublra.experiments.claims.instances.families import Family
 from sublra.experiments.claims.trials.trial import Runner, Trial
 
@@ -17,21 +16,11 @@ SIGNIFICANCE = 0.01
 #: With fewer trials than this, a family decides nothing.
 FEWEST = 10
 #: The settings of a family that are tried again, the most runs on each, and the odds at which one is cleared.
-SUSPECTS, MOST_RETRIALS, CLEARED = 2, 80, 1 / 20
-
-#: Each varies one thing from the first: the axis, the rows and columns as multiples of a side, k and ε.
-VARIATIONS = (
-    ("size", 1, 1, 2, 0.1),
-    ("size", 4, 4, 2, 0.1),
-    ("tall", 4, 1, 2, 0.1),
-    ("wide", 1, 4, 2, 0.1),
-    ("k", 1, 1, 1, 0.1),
-    ("k", 1, 1, 3, 0.1),
-    ("k", 1, 1, 6, 0.1),
-    ("eps", 1, 1, 2, 0.3),
-    ("eps", 1, 1, 2, 0.04),
-)
-SIDES = (128, 256, 512, 1024, 2048)
+SUSPECTS, MOST_RETRIALS, CLEARED = 3, 80, 1 / 50
+#: Once the guarantee is refuted, a setting is tried again only if a run reads at most this.
+CHEAP = 1 << 18
+#: A setting counts as tested from this many passes that are evidence.
+TESTED = 3
 
 
 class Finding(NamedTuple):
@@ -45,62 +34,55 @@ class Finding(NamedTuple):
     witness: Trial | None = None
 
 
-def sweep_errors(runner: Runner, plan: Plan, families: list[Family]) -> None:
-    """Run every family at every setting that it has."""
-    scored = min(family.scored for family in families)
-    settings = {setting: axis for axis, setting in _settings(runner, plan, families, scored)}
-    for family in families:
-        own = [setting for setting in settings if family.fits(setting)]
-        count = plan.trials if plan.trials < len(own) else len(own) * math.ceil(plan.trials / len(own))
-        for turn in range(count):
-            setting = own[turn % len(own)]
-            runner.run("error", settings[setting], family, setting, runner.seed(), plan.limit)
-
-
-def _settings(runner: Runner, plan: Plan, families: list[Family], scored: float) -> Iterator[tuple[str, Setting]]:
-    """Each variation, on the least matrix of which a sublinear algorithm leaves half unread.
-
-    On a smaller one it could fall back on the exact answer, and pass without ever showing its own.
-    """
-    for axis, tall, wide, k, eps in VARIATIONS:
-        stretch = max(tall, wide)
-        largest = min(plan.max_size // stretch, math.isqrt(int(min(scored, 1 << 60)) // (tall * wide)))
-        sides = sorted({min(side, largest) for side in SIDES})
-        options = [Setting(tall * s, wide * s, min(k, plan.max_rank, s // 4), max(eps, plan.min_eps)) for s in sides]
-        family = next((family for family in families if family.fits(options[0])), None)
-        if family is None or sides[0] < SMALLEST:
-            continue
-        roomy = [option for option in options if runner.claim._reads(option) <= option.m * option.n / 4]
-        for option in (roomy or options) if plan.sublinear else ():
-            limit = min(option.m * option.n / 2, plan.cap)
-            if not runner.run("probe", axis, family, option, runner.seed(), limit).stopped:
-                yield axis, option
-                break
-        else:  # It reads whole matrices and may decompose them, so they stay small.
-            side = min(plan.dense_side, largest)
-            m, n = (2 * side,) * 2 if tall == wide > 1 else (tall * side, wide * side)
-            yield axis, options[0]._replace(m=m, n=n)
-
-
 def judge_errors(runner: Runner, plan: Plan, families: list[Family]) -> list[Finding]:
-    """A finding for each family, and a last one for all together."""
+    """A finding for each family, and a last one for all together.
+
+    The tests that can refute see every trial. To drop the passes that are no evidence, and keep the failures, would
+    bias them against a true claim.
+    """
     probability, level = runner.claim.probability, SIGNIFICANCE / 3
     seen = [trial for trial in runner.trials if trial.ok is not None]
     swept = [trial for trial in seen if trial.sweep == "error"]
-    suspects = {family.name: _suspects([t for t in seen if t.family == family.name]) for family in families}
-    retrial_level = level / max(1, sum(map(len, suspects.values())))
-    findings = []
+    findings, suspects = {}, []
     for family in families:
         own = [trial for trial in swept if trial.family == family.name]
-        finding = _test_share(family.name, own, probability, level / len(families))
-        for suspect in suspects[family.name]:
-            if finding.ok is not False and (outcome := _retry(runner, plan, family, suspect, retrial_level)):
-                finding = finding._replace(ok=outcome[0], reason=outcome[1], witness=suspect)
-        findings.append(finding)
+        findings[family.name] = _test_share(family.name, own, probability, level / len(families))
+        ranked = _suspects([trial for trial in seen if trial.family == family.name])
+        suspects += [(place, suspect.reads, suspect, family) for place, suspect in enumerate(ranked)]
+    for _, reads, suspect, family in sorted(suspects, key=lambda entry: entry[:2]):
+        refuted = [name for name, finding in findings.items() if finding.ok is False]
+        if family.name in refuted or (refuted and reads > CHEAP):
+            continue
+        if outcome := _retry(runner, plan, family, suspect, level / len(suspects)):
+            findings[family.name] = findings[family.name]._replace(ok=outcome[0], reason=outcome[1], witness=suspect)
+
     pooled = _test_share("all together", swept, probability, level)
-    if pooled.ok and (1 - probability) ** len(swept) > level:
+    evidence = sum(is_evidence(trial, runner.claim) for trial in swept)
+    if pooled.ok and evidence < FEWEST:
+        pooled = pooled._replace(ok=None, reason=_no_evidence(runner.claim, evidence, pooled.met))
+    elif pooled.ok and (1 - probability) ** evidence > level:
         pooled = pooled._replace(ok=None, reason="too few trials to test so small a probability")
-    return [*findings, pooled]
+    return [*findings.values(), pooled]
+
+
+def is_evidence(trial: Trial, claim: Claim) -> bool:
+    """Whether a trial is a pass that counts. A claim that allows m·n reads allows the exact answer too."""
+    return bool(trial.ok) and (trial.sampled or not (claim._sublinear or claim._input_sparsity))
+
+
+def tested_settings(trials: list[Trial], claim: Claim) -> list[Setting]:
+    """The settings at which the guarantee was seen to be met, by passes that count."""
+    passes = Counter(trial.setting for trial in trials if trial.sweep == "error" and is_evidence(trial, claim))
+    return [setting for setting, count in passes.items() if count >= TESTED]
+
+
+def _no_evidence(claim: Claim, evidence: int, passes: int) -> str:
+    if claim._sublinear:
+        return f"it sampled in only {evidence} of {passes} passes, which is too few to decide. Pass larger instances"
+    return (
+        f"its sketch shrank the matrix in only {evidence} of {passes} passes, which is too few to decide. "
+        'If it is meant to be exact, claim "m*n" reads'
+    )
 
 
 def _test_share(name: str, trials: list[Trial], probability: float, level: float) -> Finding:
@@ -127,7 +109,7 @@ def _suspects(trials: list[Trial]) -> list[Trial]:
 
 
 def _retry(runner: Runner, plan: Plan, family: Family, suspect: Trial, level: float) -> tuple[bool | None, str] | None:
-    """Wald's sequential test of one setting, or `None` if that clears it.
+    """Wald's sequential test of one matrix at one setting, or `None` if that clears it.
 
     A fault at one k, ε or shape is diluted in its family's share. The seeds are fresh, so choosing the setting
     for its failures does not bias the test, and by Ville's inequality neither does stopping early.
@@ -135,15 +117,17 @@ def _retry(runner: Runner, plan: Plan, family: Family, suspect: Trial, level: fl
     claimed = runner.claim.probability
     if claimed == 1:
         return False, f"a trial failed at {suspect.setting}"
-    rival = claimed * min(0.7, claimed)
-    odds, met, count = 1.0, 0, 0
+    # The odds are against an even mixture of two rivals: one that fails somewhat more often, and one that mostly does.
+    rivals = np.array([min(0.7, claimed), 0.1]) * claimed
+    ratios, met, count = np.ones(2), 0, 0
     for _ in range(MOST_RETRIALS):
-        trial = runner.run("retrial", suspect.axis, family, suspect.setting, runner.seed(), plan.limit)
+        trial = runner.run("retrial", suspect.axis, family, suspect.setting, runner.seed(suspect.seed), plan.limit)
         if trial.ok is not None:
             met, count = met + trial.ok, count + 1
-            odds *= rival / claimed if trial.ok else (1 - rival) / (1 - claimed)
+            ratios *= rivals / claimed if trial.ok else (1 - rivals) / (1 - claimed)
+        odds = ratios.mean()
         if odds >= 1 / level:
             return False, f"{met} of {count} retrials met the guarantee at {suspect.setting}"
-        if odds <= CLEARED:
+        if ratios.max() <= CLEARED:
             return None
     return None if met else (None, f"no retrial met the guarantee at {suspect.setting}, but {count} are too few")

@@ -14,7 +14,7 @@ CONFIDENCE = 0.99
 #: Samples are whole rows and columns, so even reads that never vary fix an exponent no closer than this.
 LEAST_MARGIN = 0.02
 #: A ratio levels off if its last rise is under this share of the one before. A logarithm gives 1, and a power more.
-LEVELLING = 0.85
+LEVELLING = 0.92
 
 
 class Slope(NamedTuple):
@@ -38,10 +38,10 @@ def fit_slope(x: Array, y: Array) -> Slope:
     return Slope(slope, slope - margin, slope + margin)
 
 
-def levels_off(log_ratios: Array) -> tuple[bool, bool]:
-    """Whether the rises along each row shrink at its end, and whether the rows agree on that."""
-    rises = np.diff(np.exp(log_ratios - log_ratios[:, -1:]), axis=1)
-    excess = rises[:, -1] - LEVELLING * rises[:, -2]
+def levels_off(log_ratios: Array, stride: int = 1) -> tuple[bool, bool]:
+    """Whether the rises over `stride` rungs shrink at the end of each row, and whether the rows agree on that."""
+    rises = np.diff(np.exp(log_ratios - log_ratios[:, -1:])[:, -1 - 2 * stride :: stride], axis=1)
+    excess = rises[:, -1] - LEVELLING**stride * rises[:, -2]
     count = len(excess)
     margin = stdtrit(count - 1, 0.95) * excess.std(ddof=1) / math.sqrt(count) if count > 1 else math.inf
     return bool(excess.mean() < 0), bool(abs(excess.mean()) > margin)

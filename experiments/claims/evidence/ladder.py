@@ -13,6 +13,8 @@ from sublra.oracle.indexing import Array
 
 #: The far end is at least this many rungs.
 FAR = 3
+#: Reads that the size of the matrix does not yet shape grow at most this much when both sides double.
+LINEAR = 2.1
 
 
 @dataclass
@@ -32,7 +34,7 @@ class Ladder:
         """The last stretch of rungs at which every round ran to its end."""
         measured: list[Setting] = []
         for rung in self.axis.rungs[: len(self.axis.rungs) - (0 if self.extended else self.axis.spare)]:
-            if not self.extended and len(measured) >= FAR and self._forecast(measured) > self.plan.cap:
+            if not self.extended and len(measured) >= FAR and self._forecast(measured) > self._affordable:
                 break
             if all(self._completes(rung, turn) for turn in range(rounds)):
                 measured.append(rung)
@@ -75,7 +77,19 @@ class Ladder:
 
     def share(self, rung: Setting) -> float:
         """The reads beyond which the size of the matrix, more than the algorithm, would shape the count."""
-        return rung.m * rung.n / (2 if self.axis.name == "size" else 4) if self.plan.sublinear else math.inf
+        if self.axis.overdrawn or not self.runner.claim._sublinear:
+            return math.inf
+        return rung.m * rung.n / (2 if self.axis.name == "size" else 4)
+
+    @property
+    def cut(self) -> bool:
+        """Whether a run was stopped short of the axis's end."""
+        return any(run.stopped for run in self.runs.values())
+
+    @property
+    def _affordable(self) -> int:
+        """k and 1/ε have few rungs, and a large constant must not end them early."""
+        return self.plan.cap * (4 if self.axis.name in ("k", "eps") else 1)
 
     def _forecast(self, measured: list[Setting]) -> float:
         """The reads at the next rung, if they go on growing as they did."""
@@ -93,6 +107,10 @@ class Ladder:
         key = rung, turn, family.name
         if key not in self.runs:
             limit = min(self.share(rung), self.plan.limit)
+            if self.axis.overdrawn:
+                half = rung._replace(m=rung.m // 2, n=rung.n // 2)
+                probe = self.runner.run("probe", self.axis.name, family, half, self.seeds[turn], limit / 2)
+                limit = 0 if probe.stopped else min(limit, LINEAR * probe.reads)
             self.runs[key] = self.runner.run("reads", self.axis.name, family, rung, self.seeds[turn], limit)
         return self.runs[key]
 

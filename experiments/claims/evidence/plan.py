@@ -13,6 +13,12 @@ SMALLEST = 8
 SPARE_RUNGS = 2
 #: The ε on the other axes, and the one that they fall back on for an algorithm that reads too much at the first.
 USUAL_EPS, EASY_EPS = 0.1, 0.5
+#: How far the error is tested, unless the caller says.
+ERROR_RANK, ERROR_EPS = 32, 0.001
+#: The error trials on each family at the ordinary settings, unless the caller says.
+TRIALS = 18
+#: The short side, at most, of the matrices on which an algorithm may read more than there is.
+OVERDRAWN_SIDE = 2048
 
 
 class Axis(NamedTuple):
@@ -23,6 +29,8 @@ class Axis(NamedTuple):
     spare: int = 0
     #: Whether it is climbed as far as any run can go, in doubt or not.
     exhaustive: bool = False
+    #: Whether a run may read any share of the matrix, so long as it reads half as much of one with half the sides.
+    overdrawn: bool = False
 
     def attempts(self, *, heavy: bool) -> list["Axis"]:
         """The axis, then what to try if too few of its rungs can be measured: a larger ε, and sizes in between."""
@@ -34,6 +42,16 @@ class Axis(NamedTuple):
             between = [rung._replace(m=(side := round(rung.n * 2**0.5)), n=side) for rung in eased.rungs[:-1]]
             attempts.append(eased._replace(rungs=sorted(eased.rungs + between)))
         return attempts
+
+    def overdraw(self) -> "Axis":
+        """The axis at the larger ε on smaller matrices, for an algorithm whose constant outweighs them."""
+        rungs = self.rungs if self.name == "eps" else self.attempts(heavy=True)[0].rungs
+        if self.name in ("k", "eps"):
+            rungs = [rung._replace(m=(side := min(rung.n, OVERDRAWN_SIDE)), n=side) for rung in rungs]
+        elif self.name != "size":
+            rungs = [rung._replace(m=rung.m // 2, n=rung.n // 2) for rung in rungs]
+        rungs = [rung for rung in rungs if min(rung.m, rung.n) >= max(2 * SMALLEST, 8 * rung.k)]
+        return self._replace(rungs=rungs, spare=min(self.spare, len(rungs)), overdrawn=True)
 
 
 #: What varies along each axis.
@@ -50,17 +68,19 @@ class Plan:
     """The extent of one check."""
 
     axes: list[Axis]
-    #: Whether the bound grows more slowly than the matrix. If not, the algorithm may read it all, so it is kept small.
-    sublinear: bool
     #: An axis ends before a rung that would take more reads than this, unless it is short of rungs or in doubt.
     cap: int
-    #: The side of the error trials' matrices where the algorithm reads them whole.
-    dense_side: int
+    #: The longest side, the highest k and the least ε of the error trials.
     max_size: int
     max_rank: int
     min_eps: float
     #: The least number of error trials on each family.
     trials: int
+
+    @property
+    def effort(self) -> float:
+        """The trials, as a multiple of the usual number."""
+        return self.trials / TRIALS
 
     @property
     def limit(self) -> int:
@@ -78,7 +98,10 @@ def make_plan(
     min_eps: float | None,
     trials: int | None,
 ) -> Plan:
-    sublinear = _share(claim, 1 << 24) < _share(claim, 1 << 12) / 2
+    for side in (1 << 12, 1 << 24):
+        if claim._reads(Setting(side, side, 2, 0.25)) == 0:
+            raise ValueError(f"The bound {str(claim._reads)!r} is 0 at m = n = {side}. Pass one that is positive.")
+    sublinear = claim._sublinear  # If not, the algorithm may decompose whole matrices, so they are kept small.
     # The longest side, the side of the square on which k and ε vary, and the short side of the oblongs.
     if sublinear:
         largest, square, short = (10**6, 16384, 2048) if full else (65536, 8192, 1024)
@@ -97,12 +120,19 @@ def make_plan(
     eps, easy = max(USUAL_EPS, least_eps), max(EASY_EPS, least_eps)
     k = 1 if claim._reads(Setting(square, square, 1, eps)) > 0 else 2  # A factor log(k) vanishes at 1.
     sizes = _halvings(largest, max(SMALLEST, min(largest // 8, 128)))
+    beyond = [largest << power for power in range(1, SPARE_RUNGS + 1) if largest << power <= limit]
+    beyond = beyond if sublinear and not full else []
     lengths = [total - short for total in _halvings(longest, 3 * short)]
     rank_spare, eps_spare = (SPARE_RUNGS if given is None else 0 for given in (max_rank, min_eps))
     ranks = [1 << power for power in range(top_rank.bit_length() + rank_spare) if 1 << power <= square // 4]
     epsilons = [easy / 2**power for power in range(int(easy / least_eps).bit_length() + eps_spare)]
     axes = [
-        Axis("size", [Setting(n, n, k, eps) for n in sizes], exhaustive=full or max_size is not None),
+        Axis(
+            "size",
+            [Setting(n, n, k, eps) for n in sizes + beyond],
+            len(beyond),
+            exhaustive=full or max_size is not None,
+        ),
         Axis("tall", [Setting(m, short, k, eps) for m in lengths]),
         Axis("wide", [Setting(short, n, k, eps) for n in lengths]),
         Axis("k", [Setting(square, square, rank, eps) for rank in ranks], sum(rank > top_rank for rank in ranks)),
@@ -113,15 +143,14 @@ def make_plan(
     # Evaluating the bound everywhere also makes a faulty one fail before the first run.
     axes = [axis._replace(rungs=[rung for rung in axis.rungs if claim._reads(rung) > 0]) for axis in axes]
     cap = max(1 << (25 if full else 22), 64 * largest if sublinear else 16 * largest**2)
-    trials = _count("trials", trials, 54 if full else 18, 1)
-    return Plan(axes, sublinear, cap, 128 if sublinear else square, longest, top_rank, least_eps, trials)
-
-
-def _share(claim: Claim, n: int) -> float:
-    bound = claim._reads(Setting(n, n, 2, 0.25))
-    if bound == 0:
-        raise ValueError(f"The bound {str(claim._reads)!r} is 0 at m = n = {n}. Pass one that is positive.")
-    return bound / n**2
+    return Plan(
+        axes,
+        cap,
+        max_size=longest,
+        max_rank=ERROR_RANK if max_rank is None else top_rank,
+        min_eps=ERROR_EPS if min_eps is None else least_eps,
+        trials=_count("trials", trials, 3 * TRIALS if full else TRIALS, 1),
+    )
 
 
 def _halvings(top: int, least: int) -> list[int]:

@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sublra.experiments.claims.claim import Setting
-from sublra.experiments.claims.evidence.growth import Slope, fit_slope, levels_off, steepening
+from sublra.experiments.claims.evidence.growth import LEAST_MARGIN, Slope, fit_slope, levels_off, steepening
 from sublra.experiments.claims.evidence.ladder import FAR, Ladder
-from sublra.experiments.claims.evidence.plan import Axis, Plan
+from sublra.experiments.claims.evidence.plan import Axis, Plan, position
 from sublra.experiments.claims.instances.families import Family
 from sublra.experiments.claims.trials.trial import Runner, Trial
 
-#: The exponent of reads ÷ bound above which a bound is refuted.
-TOLERANCE = 0.1
-#: A bound holds only if the exponent's interval ends below this. A wider one decides nothing.
+#: An exponent of reads ÷ bound up to this is rounding. A factor log n has 0.09 at the largest sizes.
+FLAT = 0.03
+#: Growth that does not level off refutes a bound if its exponent is surely above this, and else leaves it undecided.
+TOLERANCE = 0.05
+#: Where the reads are noisy, a bound holds if the exponent's interval takes in `FLAT`, and ends below this.
 RESOLUTION = 0.25
 #: The rounds, and the rungs that count as the far end. An axis in doubt moves on to the next pair.
-EFFORTS = ((2, FAR), (3, FAR), (5, FAR), (8, FAR + 1), (16, FAR + 1))
-#: Growth is steady while each exponent is over this share of the largest, and well clear of the tolerance.
-STEADY = 0.87
+EFFORTS = ((2, FAR), (3, FAR), (5, FAR), (8, FAR + 1), (16, FAR + 2), (32, FAR + 2))
+#: Growth is steady while each exponent is over this share of the largest, and is at least that much.
+STEADY, STEEP = 0.87, 0.2
 #: An algorithm that reads more than this many times m + n at k = 1 is swept at the easier ε.
 HEAVY = 64
 #: An algorithm that still reads half the matrix at this size is taken to read a fixed share of it.
@@ -43,23 +45,31 @@ def judge_reads(runner: Runner, plan: Plan, axis: Axis, families: list[Family]) 
     swept = [trial for trial in runner.trials if trial.sweep == "error" and trial.bound]
     families, seed = _costliest_families(swept, axis, families), _costliest_seed(swept)
     lines = min((t.reads / (t.m + t.n) for t in swept if t.family == families[0].name and t.axis == "k"), default=0)
-    for attempt in axis.attempts(heavy=plan.sublinear and lines > HEAVY):
+    sublinear, growth = runner.claim._sublinear, None
+    for attempt in axis.attempts(heavy=sublinear and lines > HEAVY):
         ladder = Ladder(runner, plan, attempt, families, [seed], extended=axis.exhaustive)
         if growth := _judge(ladder):
-            return growth
-    return _reads_whole_matrices(ladder) or _too_small(ladder)
+            break
+    if sublinear and ladder.cut and (growth is None or (not growth.ok and axis.name in ("k", "eps"))):
+        farther = _judge(Ladder(runner, plan, axis.overdraw(), families, [seed], extended=growth is not None))
+        growth = max(growth, farther, key=_reach)
+    return growth or _reads_whole_matrices(ladder) or _too_small(ladder)
+
+
+def _reach(growth: Growth | None) -> float:
+    return position(growth.axis, growth.end) if growth and growth.end else 0
 
 
 def _judge(ladder: Ladder) -> Growth | None:
     """The finding, or `None` if too few rungs can be measured."""
     for rounds, width in EFFORTS:
-        far = ladder.climb(rounds)[-width:]
-        if len(far) >= FAR and not ladder.extended and _bends(ladder, far, rounds):
+        rungs = ladder.climb(rounds)
+        if len(rungs) >= FAR and not ladder.extended and _bends(ladder, rungs[-width:], rounds):
             ladder.extended = True
-            far = ladder.climb(rounds)[-width:]
-        if len(far) < FAR:
+            rungs = ladder.climb(rounds)
+        if len(rungs) < FAR:
             return None
-        growth, settled = _weigh(ladder, far, rounds)
+        growth, settled = _weigh(ladder, rungs, width, rounds)
         if settled:
             break
     return growth
@@ -67,36 +77,56 @@ def _judge(ladder: Ladder) -> Growth | None:
 
 def _bends(ladder: Ladder, far: list[Setting], rounds: int) -> bool:
     """Whether the ratio rises, but not steadily from here on, so that farther rungs could change the finding."""
-    allowed = TOLERANCE + steepening(ladder.runner.claim._reads, ladder.axis.name, far)
+    allowed = FLAT + steepening(ladder.runner.claim._reads, ladder.axis.name, far)
     exponents = np.diff(ladder.worst(far, rounds)[1], axis=1) / np.diff(ladder.places(far))
     if (exponents.min(axis=0) <= allowed).all():
         return False
     ahead = ladder.scout(far[0])
-    return len(ahead) < FAR - 1 or ahead.min() < max(STEADY * ahead.max(), allowed + TOLERANCE)
+    return len(ahead) < FAR - 1 or ahead.min() < max(STEADY * ahead.max(), allowed + STEEP)
 
 
-def _weigh(ladder: Ladder, far: list[Setting], rounds: int) -> tuple[Growth, bool]:
-    """The finding so far, and whether more rounds are needless."""
+def _weigh(ladder: Ladder, rungs: list[Setting], width: int, rounds: int) -> tuple[Growth, bool]:
+    """The finding so far from the last `width` rungs, and whether more rounds are needless."""
+    far = rungs[-width:]
     x, (reads, ratios) = ladder.places(far), ladder.worst(far, rounds)
     ratio, lag = fit_slope(x, ratios), steepening(ladder.runner.claim._reads, ladder.axis.name, far)
     within_a_pass = all(run.reads <= min(run.bound, run.m * run.n) for run in ladder.at(far[-1]))
     ok: bool | None
-    if ratio.high <= TOLERANCE:
+    if ratio.high <= FLAT + LEAST_MARGIN:
         ok, reason, settled = True, "reads ÷ bound does not grow", True
-    elif ratio.high - lag <= TOLERANCE < ratio.value:
+    elif ratio.high - lag <= FLAT + LEAST_MARGIN and ratio.value > FLAT:
         ok, reason, settled = True, "reads ÷ bound rises only while the bound's lesser terms fade", True
-    elif within_a_pass and not ladder.plan.sublinear:
+    elif within_a_pass and not ladder.runner.claim._sublinear:
         ok, reason, settled = True, "the reads stay within one pass, which the bound allows", True
-    elif ratio.low - lag > TOLERANCE:
-        ok, certain = levels_off(ratios)
-        reason = "reads ÷ bound levels off" if ok else "reads ÷ bound keeps growing"
-        settled = certain and rounds >= 3
+    elif ratio.low - lag > FLAT - LEAST_MARGIN:
+        ok, reason, settled = _rising(ladder, rungs, rounds, ratio, lag)
+        settled = settled and rounds >= 3
     elif ratio.high - lag <= RESOLUTION:
-        ok, reason, settled = True, f"the exponent is not significantly above {TOLERANCE}", rounds >= 5
+        ok, reason = True, "reads ÷ bound shows no growth beyond its noise"
+        settled = ratio.high - lag <= FLAT + TOLERANCE or (rounds >= 5 and ratio.value - lag <= FLAT)
     else:
         ok, reason, settled = None, "the reads vary too much to decide", False
     constant = float(np.exp(ratios[:, -1].mean()))
     return Growth(ladder.axis.name, ok, reason, fit_slope(x, reads), ratio, constant, far[-1]), settled
+
+
+def _rising(
+    ladder: Ladder, rungs: list[Setting], rounds: int, ratio: Slope, lag: float
+) -> tuple[bool | None, str, bool]:
+    """The finding on a ratio that surely rises, its reason, and whether more rounds are needless."""
+    x, ratios = ladder.places(rungs), ladder.worst(rungs, rounds)[1]
+    levelling, certain = levels_off(ratios)
+    # A slow rise in whole rows is a staircase, whose last steps may shrink by chance. Longer strides must agree.
+    stride = min(3, (len(rungs) - 1) // 2)
+    overall = fit_slope(x[-1 - 2 * stride :], ratios[:, -1 - 2 * stride :]).value
+    slow = TOLERANCE < overall < STEEP and ladder.axis.name not in ("k", "eps")
+    agreed = not slow or levels_off(ratios, stride)[0] == levelling
+    if levelling and certain and agreed:
+        return True, "reads ÷ bound levels off", True
+    last = ratio if certain or len(ratios) < 3 else fit_slope(x[-2:], ratios[:, -2:])
+    if agreed and min(ratio.low, last.low) - lag > TOLERANCE:
+        return False, "reads ÷ bound keeps growing", certain or last.low - lag > STEEP + RESOLUTION
+    return None, "reads ÷ bound creeps up, and may or may not level off", certain
 
 
 def _reads_whole_matrices(ladder: Ladder) -> Growth | None:
@@ -116,7 +146,7 @@ def _reads_whole_matrices(ladder: Ladder) -> Growth | None:
 
 def _too_small(ladder: Ladder) -> Growth:
     reason = "the sweep is too small to decide"
-    if any(run.stopped for run in ladder.runs.values()):
+    if ladder.cut:
         reason += ": the algorithm reads too much of these matrices"
     elif any(run.crashed for run in ladder.runs.values()):
         reason += ": the algorithm crashes"

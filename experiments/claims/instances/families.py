@@ -12,6 +12,7 @@ from numpy.random import Generator
 from sublra.experiments import hard
 from sublra.experiments.claims.claim import Setting
 from sublra.experiments.claims.instances import matrices, tuned
+from sublra.experiments.claims.instances.hollow import Hollow
 from sublra.experiments.claims.instances.instance import DENSE_ENTRIES, Instance, Table
 from sublra.experiments.claims.instances.product import Product
 from sublra.oracle.base import Oracle
@@ -36,8 +37,13 @@ class Family:
     largest: float = np.inf
     #: The most entries at which its error can be scored.
     scored: float = np.inf
+    #: Whether it depends on k and ε.
+    tuned: bool = False
     #: The ranks at which it is a close call, so that it fails an algorithm only now and then, and needs more runs.
     close_at: Container[int] = ()
+
+    def is_close(self, setting: Setting) -> bool:
+        return setting.k in self.close_at
 
     def fits(self, setting: Setting) -> bool:
         return setting.m == setting.n or not self.square_only
@@ -102,7 +108,7 @@ def _supplied(name: str, make: Callable[..., Oracle]) -> Family:
     def draw(setting: Setting, seed: int) -> Instance:
         return build(setting.m, setting.n, seed % VARIANTS, **{word: getattr(setting, word) for word in named})
 
-    return Family(name, draw, scored=DENSE_ENTRIES, close_at=range(1 << 30) if named else ())
+    return Family(name, draw, scored=DENSE_ENTRIES, tuned=bool(named), close_at=range(1 << 30) if named else ())
 
 
 def _parameters(function: Callable[..., Oracle]) -> list[inspect.Parameter]:
@@ -131,16 +137,17 @@ def _plain(name: str, make: Callable[[int, int, Generator], Table | Product], **
     return Family(name, draw, **facts)
 
 
-def _tuned(name: str, make: Callable[[Setting, int, Generator], Table], **facts: Any) -> Family:
+def _tuned(name: str, make: Callable[[Setting, int, Generator], Table | Hollow], **facts: Any) -> Family:
     """The family of `make(setting, variant, rng)`."""
 
     @lru_cache(maxsize=2 * VARIANTS)
-    def build(setting: Setting, variant: int) -> Table:
+    def build(setting: Setting, variant: int) -> Table | Hollow:
         return make(setting, variant, np.random.default_rng(variant))
 
-    return Family(
-        name, lambda setting, seed: build(setting, seed % VARIANTS).instance(np.random.default_rng([seed, 0])), **facts
-    )
+    def draw(setting: Setting, seed: int) -> Instance:
+        return build(setting, seed % VARIANTS).instance(np.random.default_rng([seed, 0]))
+
+    return Family(name, draw, tuned=True, **facts)
 
 
 def _either_way(make: Callable[[Setting, int, Generator], Table]) -> Callable[[Setting, int, Generator], Table]:
@@ -165,6 +172,7 @@ def _one_set(metric: str, traits: Traits) -> list[Family]:
     return [
         *(_plain(name, make, square_only=True) for name, make in clouds.items()),
         _tuned("equidistant groups", partial(tuned.equidistant, traits=traits), square_only=True, close_at=(2,)),
+        _tuned("hidden clusters", partial(tuned.hidden_clusters, traits=traits), square_only=True),
     ]
 
 

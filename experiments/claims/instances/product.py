@@ -10,11 +10,13 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from sublra.experiments.claims.instances.instance import DENSE_ENTRIES, Instance, Score, Table, shuffled
 from sublra.oracle.base import Oracle
-from sublra.oracle.indexing import Array, Index, Positions, as_key
+from sublra.oracle.indexing import Array, Index, Positions, as_key, spans
 from sublra.oracle.source import Source, Traits
 
 #: Up to this many rows or columns, a dense SVD is cheaper than Lanczos's iteration.
 _NARROW = 128
+#: A block is finished in pieces of this many entries, which stay in the cache.
+_CACHED = 1 << 15
 
 
 def grid(total: int) -> tuple[int, int]:
@@ -46,13 +48,14 @@ class Product:
 
     def block(self, rows: Positions, cols: Positions) -> Array:
         (a, b), (c, d) = np.divmod(rows, len(self.minor)), np.divmod(cols, self.minor.shape[1])
-        if len(rows) <= len(cols):
-            kernel = self.major[a].take(c, axis=1)
-            kernel *= self.minor[b].take(d, axis=1)
-        else:
-            kernel = self.major[:, c].take(a, axis=0)
-            kernel *= self.minor[:, d].take(b, axis=0)
-        return np.subtract(1, kernel, out=kernel)
+        wide = len(rows) <= len(cols)
+        minor = self.minor[b] if wide else self.minor[:, d]
+        kernel = self.major[a].take(c, axis=1) if wide else self.major[:, c].take(a, axis=0)
+        for span in spans(len(rows), max(1, _CACHED // len(cols))):
+            part = kernel[span]
+            part *= minor[span].take(d, axis=1) if wide else minor.take(b[span], axis=0)
+            np.subtract(1, part, out=part)
+        return kernel
 
     def score(self, rows: Positions, cols: Positions, left: Array, right: Array, k: int, p: float) -> Score | None:
         """In the Frobenius norm at any size, and in another only where the matrix can be formed."""

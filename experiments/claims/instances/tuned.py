@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from sublra.experiments import hard
 from sublra.experiments.claims.claim import Setting
+from sublra.experiments.claims.instances.hollow import Hollow
 from sublra.experiments.claims.instances.instance import DENSE_ENTRIES, METRIC, Table
 from sublra.experiments.claims.instances.matrices import GENERAL, singular_vectors
-from sublra.oracle.indexing import Array
+from sublra.oracle.indexing import Array, Positions
 from sublra.oracle.source import Traits
 
 #: A wrong choice between two directions costs this multiple of ε‖A‖². Any more would make them easier to tell apart.
@@ -70,6 +71,20 @@ def equidistant(setting: Setting, variant: int, rng: Generator, *, traits: Trait
     return table(fewest + bisect_left(range(fewest + 1, m // kinds + 1), True, key=too_close))
 
 
+def hidden_clusters(setting: Setting, variant: int, rng: Generator, *, traits: Traits = METRIC) -> Hollow:
+    """Points at distance 1, among which hide k − 1 groups of equal points, just large enough to be needed.
+
+    OPT is about n, and a group of s points has the eigenvalue −s. Missing them all costs 2ε·OPT, and each is found
+    only by reading one of its s² entries.
+    """
+    _, n, k, eps = setting
+    groups = max(1, min(k - 1, n // 4))
+    size = min(math.ceil(math.sqrt(2 * eps * n / groups + 1)), n // (2 * groups))
+    values = 1 - np.diag(np.arange(groups + 1) < groups)
+    counts = np.append(np.full(groups, size), n - groups * size)
+    return Hollow(Table(values.astype(np.float64), counts, counts, True, traits))
+
+
 def majority(setting: Setting, variant: int, rng: Generator) -> Table:
     m, n, _, eps = setting
     r = _votes(eps, 14, variant, min(n, DENSE_ENTRIES // m))
@@ -84,15 +99,15 @@ def majority_blocks(setting: Setting, variant: int, rng: Generator) -> Table:
 
 
 def majority_symmetric(setting: Setting, variant: int, rng: Generator) -> Table:
-    """One block below k = 4, and from there as many as a fit of rank k has room for."""
+    """One block below k = 3, and from there as many as a fit of rank k has room for."""
     _, n, k, eps = setting
-    if k < 4 or n < 16:
+    if k < 3 or n < 16:
         half = min(n // 2, 2 * VOTERS)
         r = _votes(eps, 38, variant, half)
         return Table.spread(hard.majority_symmetric(half - half % r, r, rng).matrix, (n, n), symmetric=True)
     voters = min(VOTERS, 1 << (n.bit_length() - 3))
-    blocks = min(k // 2 - 1, voters)
-    r = _votes(eps, 70, variant, 2 * voters // blocks)
+    blocks = min((k - 1) // 2, voters)
+    r = _votes(eps, 67, variant, 2 * voters // blocks)
     return Table.spread(hard.majority_symmetric(voters, r, rng, k=blocks).matrix, (n, n), symmetric=True)
 
 
@@ -119,7 +134,7 @@ def _hadamard(order: int) -> Array:
     return 1.0 - 2.0 * (np.bitwise_count(np.arange(order)[:, None] & np.arange(order)) % 2)
 
 
-def _apportion(shares: Array, total: int) -> Array:
+def _apportion(shares: Array, total: int) -> Positions:
     """Counts of at least 1, nearly in proportion to `shares`, that sum to `total`."""
     ends = np.round(shares.cumsum() / shares.sum() * (total - len(shares))).astype(np.intp)
     return np.diff(ends, prepend=0) + 1

@@ -1,5 +1,6 @@
 """The oracle that an algorithm on trial gets. It holds neither the matrix nor the count."""
 
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -24,15 +25,25 @@ class Meter:
     oracle: Oracle
     limit: float
     reads: int = 0
+    #: The whole rows, and the whole columns, that were read as samples: while they were at most half of all.
+    lines: list[int] = field(default_factory=lambda: [0, 0])
+    #: The columns of all that the matrix was multiplied by, or infinity once an entry was handed out as it is.
+    width: float = 0
     lock: Any = field(default_factory=threading.Lock)
 
     @property
     def stopped(self) -> bool:
         return self.reads > self.limit
 
-    def charge(self, cost: int) -> None:
+    def charge(self, cost: int, shape: tuple[int, int] = (0, 0), width: float = math.inf) -> None:
+        """Count a read of a block of this shape, or of its product with `width` columns."""
         with self.lock:
             self.reads += cost
+            self.width += width
+            for side in (0, 1):
+                whole = shape[1 - side] == self.oracle.shape[1 - side]
+                if whole and 2 * (self.lines[side] + shape[side]) <= self.oracle.shape[side]:
+                    self.lines[side] += shape[side]
         if self.stopped:
             raise Stopped
 
@@ -55,7 +66,7 @@ class Sealed(Source):
 
     def block(self, i: Index, j: Index) -> Array:
         meter = _meter(self._ticket)
-        meter.charge(meter.oracle._source.cost(i, j))
+        meter.charge(meter.oracle._source.cost(i, j), (len(i), len(j)))
         return meter.oracle.block(i, j)
 
     def cost(self, i: Index, j: Index) -> int:
@@ -68,7 +79,7 @@ class Sealed(Source):
 
     def matmul(self, M: Any, i: Index, j: Index) -> Array:
         meter = _meter(self._ticket)
-        meter.charge(meter.oracle._source.cost(i, j))
+        meter.charge(meter.oracle._source.cost(i, j), (len(i), len(j)), M.shape[1])
         return meter.oracle.matmul(M, rows=i, cols=j)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from sublra.algorithms.lowrank import LowRank
 from sublra.experiments.claims.claim import Claim, Setting
-from sublra.experiments.claims.instances.families import Family
+from sublra.experiments.claims.instances.families import VARIANTS, Family
 from sublra.experiments.claims.instances.instance import Instance
-from sublra.experiments.claims.trials.sealed import Stopped, seal
+from sublra.experiments.claims.trials.sealed import Meter, Stopped, seal
 from sublra.oracle.base import Oracle
 from sublra.oracle.reader import Reader
 
@@ -19,6 +19,10 @@ Algorithm: TypeAlias = Callable[..., LowRank]
 
 #: An error below this share of ‖A‖ is rounding, also where the optimum is 0.
 ROUNDING = 3e-7
+#: A run that reads at most this share of the matrix has sampled. It is short of the triangle of a symmetric one.
+SAMPLED_SHARE = 0.45
+#: An error within this share of the optimum is the exact answer.
+EXACT = 1e-9
 
 
 @dataclass
@@ -26,7 +30,8 @@ class Trial:
     """A row of `Verdict.trials`, and the run's `oracle`, `fit` and `exception` where it was rerun.
 
     `error`, `optimum` and `allowed` are shares of ‖A‖², or of ‖A‖_p under a Schatten norm. `ok` is `None` for a run
-    that was stopped, whose `reads` are then a lower bound, and for a matrix too large to score.
+    that was stopped, whose `reads` are then a lower bound, and for a matrix too large to score. `sampled` is whether
+    the run showed the algorithm at work, and not its fallback on the exact answer.
     """
 
     sweep: str
@@ -46,6 +51,7 @@ class Trial:
     allowed: float = math.nan
     ok: bool | None = None
     cause: str = ""
+    sampled: bool = False
     oracle: Oracle | None = field(default=None, repr=False)
     fit: LowRank | None = field(default=None, repr=False)
     exception: BaseException | None = field(default=None, repr=False)
@@ -67,8 +73,10 @@ class Runner:
     keep: bool = False
     trials: list[Trial] = field(default_factory=list)
 
-    def seed(self) -> int:
-        return int(self.rng.integers(1 << 31))
+    def seed(self, variant: int | None = None) -> int:
+        """A fresh seed. It picks the same matrix of a family as the seed `variant` does, if that is given."""
+        seed = int(self.rng.integers(1 << 31))
+        return seed if variant is None else seed - seed % VARIANTS + variant % VARIANTS
 
     def run(self, sweep: str, axis: str, family: Family, setting: Setting, seed: int, limit: float) -> Trial:
         """One trial, stopped at the read that would pass `limit`."""
@@ -85,6 +93,8 @@ class Runner:
         trial = Trial(sweep, axis, family.name, *setting, seed, meter.reads, bound, meter.stopped)
         if meter.stopped:
             trial.cause = f"stopped at the limit of {limit:,.0f} reads"
+        elif isinstance(exception, MemoryError):  # That is the machine's limit, and no fault of the theorem.
+            trial.stopped, trial.cause = True, "stopped for lack of memory"
         elif fit is None:
             trial.ok, trial.crashed = False, True
             trial.cause = f"crashed with {type(exception).__name__}: {' '.join(str(exception).split()):.200}"
@@ -92,12 +102,33 @@ class Runner:
             trial.ok, trial.cause = False, flaw
         else:
             _score(trial, self.claim, instance, fit)
+            trial.sampled = meter.reads <= SAMPLED_SHARE * nnz or _at_work(trial, self.claim, meter, instance, fit)
         if self.keep:
             trial.oracle, trial.fit, trial.exception = instance.oracle, fit, exception
         self.trials.append(trial)
         if self.on_trial:
             self.on_trial(trial)
         return trial
+
+
+def _at_work(trial: Trial, claim: Claim, meter: Meter, instance: Instance, fit: LowRank) -> bool:
+    """Whether a run that read most entries still sampled along one side or, where it may read everything, sketched.
+
+    Its answer must show it too: a sample or a sketch that lost nothing gives the optimum.
+    """
+    if claim._sublinear and max(meter.lines) <= trial.k:
+        return False
+    if not claim._sublinear and meter.width < min(trial.m, trial.n):
+        return True
+    optima, (p, power) = [trial.optimum], _norm_of(claim)
+    if fit.rank > trial.k and (score := instance.score(fit.left, fit.right, fit.rank, p)):
+        optima.append(score.optimum**power)
+    return all(abs(trial.error - optimum) > EXACT * optimum + ROUNDING**power for optimum in optima)
+
+
+def _norm_of(claim: Claim) -> tuple[float, int]:
+    """The p of the claim's Schatten norm, and the power at which the claim states it."""
+    return (2.0, 2) if claim.schatten is None else (claim.schatten, 1)
 
 
 def _detach(result: Any) -> LowRank:
@@ -119,7 +150,7 @@ def _flaw(fit: LowRank, setting: Setting, rank: float) -> str:
 
 
 def _score(trial: Trial, claim: Claim, instance: Instance, fit: LowRank) -> None:
-    p, power = (2.0, 2) if claim.schatten is None else (claim.schatten, 1)
+    p, power = _norm_of(claim)
     if (score := instance.score(fit.left, fit.right, trial.k, p)) is None:
         return
     with np.errstate(over="ignore"):
@@ -128,4 +159,4 @@ def _score(trial: Trial, claim: Claim, instance: Instance, fit: LowRank) -> None
     trial.allowed = trial.optimum + margin + ROUNDING**power
     trial.ok = trial.error <= trial.allowed
     if not trial.ok:
-        trial.cause = f"error {trial.error:.3g} is above the allowed {trial.allowed:.3g}"
+        trial.cause = f"error {trial.error:.5g} is above the allowed {trial.allowed:.5g}"

@@ -1,0 +1,1 @@
+"""How often the claim checker is right, on claims whose truth is known."""
