@@ -2,12 +2,13 @@
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
-from sublra.algorithms.numerics.sampling import Sample, leverage_sample, regression_size, sample, squared_norms
+from sublra.algorithms.numerics.sampling import Sample, alike, leverage_sample, regression_size, sample, squared_norms
 from sublra.algorithms.numerics.subspaces import near_top_right_vectors, orthonormal, top_right_vectors
 from sublra.algorithms.steps.regression import regress
 from sublra.algorithms.steps.ridge import gram_scores, half_sizes, nested_halves, recursive_landmarks
@@ -36,17 +37,14 @@ def musco_woodruff(
     scores, wider_scores = ridge_scores(gram, (rank, wider), sizes.landmarks, rng)
 
     reader.phase("sketches")
-    # The scores overrate whatever the landmarks miss, which could crowd out of C the directions that they hold.
-    weights, held = scores + wider_scores / 4, squared_norms(orthonormal(gram.block(None, gram.known)))
-    weights += held * (weights.sum() / max(held.sum(), 1))
-    columns = matrix.take_cols(sample(weights, sizes.sketch, rng))  # C = B·S₁
-    directions = near_top_right_vectors(
-        columns.take_rows(sample(wider_scores, sizes.sketch, rng)).read(), wider, rng
-    )  # Z
+    held = orthonormal(gram.block(None, gram.known))
+    columns = matrix.take_cols(_spread(scores + wider_scores / 4, held, sizes.sketch, rng))  # C = B·S₁
+    block = columns.take_rows(_spread(wider_scores, held, sizes.sketch, rng)).read()  # S₂C
+    directions = near_top_right_vectors(block, wider, rng)  # Z
 
     reader.phase("column span")
     unread = ~np.isin(positions(columns.cols.index), gram.known)
-    columns.take_cols(sample(squared_norms(directions) * unread, sizes.span, rng)).read()
+    columns.take_cols(_spanning(directions, rank, unread, sizes.span, rng)).read()
     span = orthonormal(gram.block(None, gram.known))  # V, with the landmarks' columns, which are paid for
 
     reader.phase("sketches")
@@ -73,6 +71,29 @@ def ridge_scores(gram: Gram, orders: tuple[int, ...], size: int, rng: np.random.
     n = gram.shape[0]
     landmarks = recursive_landmarks(lambda *half: scores(*half)[0], nested_halves(n, size, rng), size, rng)
     return scores(range(n), landmarks, orders)
+
+
+def _spread(scores: Array, held: Array, size: int, rng: np.random.Generator) -> Sample:
+    """Points drawn half by their scores, and half by the leverage of `held`, a basis of the landmarks' columns.
+
+    The scores overrate whatever the landmarks miss, which would crowd out the directions that they hold. Points
+    that the landmarks see alike are lined up together, so that no cluster is passed over.
+    """
+    leverage = squared_norms(held)
+    weights = scores + leverage * (scores.sum() / max(leverage.sum(), 1))
+    return sample(weights, size, rng, alike(held - held.mean(axis=0), rng))
+
+
+def _spanning(directions: Array, rank: int, unread: Any, size: int, rng: np.random.Generator) -> Sample:
+    """At most `size` columns of C, by the leverage of its top `directions`, and only for their span.
+
+    One of the first h directions that V missed would be lost whole, so a pivoted QR picks a column for each.
+    """
+    top, weights = directions[:, :rank], squared_norms(directions) * unread
+    pivots = linalg.qr(top.T, mode="r", pivoting=True)[1][: top.shape[1]] if top.size else np.arange(0)
+    sure = pivots[unread[pivots]][:size]
+    weights[sure] = 0
+    return Sample.plain(np.union1d(sure, sample(weights, size - len(sure), rng, alike(top, rng)).index))
 
 
 def _with_known(gram: Gram, basis: Array, size: int, rng: np.random.Generator) -> Sample:

@@ -10,7 +10,7 @@ from matrices import median_ratio, view
 from sublra import DistanceOracle, FunctionOracle, GraphOracle, MatrixOracle, approximate
 from sublra.algorithms import negative_type, squared_euclidean
 from sublra.algorithms.methods.squared_euclidean.gram import Gram
-from support import blobs, data_file, relative_error
+from support import blobs, data_file, optimum, relative_error
 
 
 def test_a_gram_entry_costs_one_query_and_a_whole_column_is_read_once():
@@ -78,6 +78,12 @@ class TestNegativeType:
         assert (fit.rank, fit.notes) == (7, ())
         assert fit.queries < A.size / 3
         assert np.linalg.norm(A - fit.to_dense()) ** 2 <= 1.5 * ((A**2).sum() - (eigsh(A, 3, v0=A[0])[0] ** 2).sum())
+
+    def test_none_of_k_clusters_is_missed_at_the_default_budget(self):
+        X = blobs(600, 100, clusters=20)
+        A = cdist(X, X, "cityblock")
+        fits = (negative_type(MatrixOracle(A, symmetric=True), 20, rng=seed) for seed in range(10))
+        assert max(np.linalg.norm(A - fit.to_dense()) for fit in fits) <= 1.6 * optimum(A, 20)
 
     def test_a_tight_cluster_among_equidistant_points_is_found(self):
         n, eps = 2000, 0.5
