@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sublra.algorithms.analyses.steps.model import Model
 from sublra.algorithms.methods.pivoted.whole import best_fit
 from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.indexing import Array
@@ -24,17 +25,16 @@ class Axes(NamedTuple):
     centre: Array
 
 
-def axes_of_factor(factor: Array, signs: Array, components: int, threads: int) -> Axes:
-    """For D = factor · diag(signs) · factorᵀ, whose items are the rows of `factor`."""
-    n = len(factor)
-    mean = sum(map_rows(_column_sums, factor, threads=threads)) / n
+def axes_of_model(model: Model, components: int, threads: int) -> Axes:
+    """For a fit of D, whose items are the rows of its factor."""
+    factor, signs, mean = model.factor, model.signs, model.mean
     # With the centred factor L = Q·R and the signs S, −½·L·S·Lᵀ = Q·V·Λ·Vᵀ·Qᵀ. The coordinates Q·V·√Λ
     # equal L·(−½·S·Rᵀ·V)/√Λ, which needs neither Q nor the inverse of R.
     r: Any = np.linalg.qr(np.vstack(map_rows(partial(_triangle, mean), factor, threads=threads)), mode="r")
     half = -0.5 * (r * signs).T
     values, vectors = np.linalg.eigh(r @ half)
     values, turn = _leading(values, half @ vectors, components)
-    return Axes(values, n * float(mean**2 @ signs) / 2, turn, mean @ turn)
+    return Axes(values, len(factor) * float(mean**2 @ signs) / 2, turn, mean @ turn)
 
 
 def axes_of_matrix(squares: Array, rank: int, components: int, rng: np.random.Generator) -> Axes:
@@ -54,10 +54,6 @@ def _leading(values: Array, directions: Array, components: int) -> tuple[Array, 
     values = np.where(np.abs(values) > ROUNDING * np.abs(values).max(), values, 0.0)[order]
     roots, leading = np.sqrt(values[:components].clip(0)), directions[:, order[:components]]
     return values, np.divide(leading, roots, out=np.zeros(leading.shape), where=roots > 0)
-
-
-def _column_sums(span: slice, rows: Array) -> Array:
-    return rows.sum(axis=0)
 
 
 def _triangle(mean: Array, span: slice, rows: Array) -> Any:

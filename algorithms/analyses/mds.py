@@ -6,17 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.centring import Axes, axes_of_factor, axes_of_matrix
-from sublra.algorithms.analyses.fitting import (
-    Basis,
-    Plan,
-    check_fit,
-    covers,
-    fitted,
-    mirrored,
-    open_reader,
-    squared_twice,
-)
+from sublra.algorithms.analyses.centring import Axes, axes_of_matrix, axes_of_model
+from sublra.algorithms.analyses.steps.fitting import Basis, Plan, check_fit, covers, fitted, open_reader, squared_twice
+from sublra.algorithms.analyses.steps.model import Model
 from sublra.algorithms.arguments import Seed, check_rank, check_rng
 from sublra.algorithms.budget import default_budget
 from sublra.algorithms.lowrank import ErrorEstimate, Extension, LowRank
@@ -177,8 +169,8 @@ def mds(
             rows, axes = basis.matrix, axes_of_matrix(basis.matrix, plan.rank, components, generator)
             doubt = 0.0
         else:
-            rows, signs = mirrored(basis.fit, threads)
-            axes, doubt = axes_of_factor(rows, signs, components, threads), _doubt(basis.fit, rows, signs, threads)
+            rows, axes = basis.model.factor, axes_of_model(basis.model, components, threads)
+            doubt = _doubt(basis.fit.error, basis.model, threads)
         axes = _signed(axes, rows, threads)
         coordinates = build_rows(partial(_place, axes), rows, like=np.empty((0, components)), threads=threads)
     leading = axes.eigenvalues[:components].clip(0)
@@ -210,9 +202,9 @@ def _plan(reader: Reader, components: int, rank: int | None, fit: LowRank | None
     if rank < components:
         raise ValueError(f"rank={rank} cannot give components={components}. Raise rank, or leave it out.")
     if fit is not None:
-        return Plan(rank, 0, 0, 0, covered=False)
+        return Plan(rank, 0, (), 0, covered=False)
     budget = budget or default_budget(reader, rank)
-    return Plan(rank, budget - reader.symmetry_reads(budget), 0, budget, covers(reader, budget))
+    return Plan(rank, budget - reader.symmetry_reads(budget), (), budget, covers(reader, budget))
 
 
 def _place(axes: Axes, span: slice, rows: Array) -> Array:
@@ -244,13 +236,13 @@ def _gram(span: slice, rows: Array) -> Array:
     return rows.T @ rows
 
 
-def _doubt(fit: LowRank, factor: Array, signs: Array, threads: int) -> float:
+def _doubt(error: ErrorEstimate | None, model: Model, threads: int) -> float:
     """How far the fit's error E can move an eigenvalue: by Weyl's inequality, ‖J·E·J‖₂/2, which is at most ‖E‖_F/2."""
-    if fit.error is None:
+    if error is None:
         return 0.0
-    gram = sum(map_rows(_gram, factor, threads=threads)) * signs
+    gram = sum(map_rows(_gram, model.factor, threads=threads)) * model.signs
     scale = np.abs(gram).max() or 1.0
-    return fit.error.high * scale * float(np.sqrt(abs(np.sum(gram / scale * (gram.T / scale))))) / 2
+    return error.high * scale * float(np.sqrt(abs(np.sum(gram / scale * (gram.T / scale))))) / 2
 
 
 def _spectrum_notes(eigenvalues: Array, components: int, doubt: float) -> tuple[str, ...]:

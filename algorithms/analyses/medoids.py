@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.fitting import Answer, fitted, mismatch_notes, open_reader, plan_reads
-from sublra.algorithms.analyses.proposals import best_of_starts, search
-from sublra.algorithms.analyses.rows import Model
+from sublra.algorithms.analyses.steps.fitting import Answer, Basis, fitted, mismatch_notes, open_reader, plan_reads
+from sublra.algorithms.analyses.steps.proposals import best_of_starts, search
 from sublra.algorithms.arguments import Seed, WrongType, check_rng
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
@@ -108,24 +107,29 @@ def kmedoids(
     (array([1, 4]), array([0, 0, 0, 1, 1, 1]), 4.0)
     """
     reader = open_reader(oracle, budget, squared=False)
-    clusters, generator = _check_clusters(clusters, reader.shape[0]), check_rng(rng, reader.traits.seed)
-    plan, threads = plan_reads(reader, rank, fit, clusters), reader.traits.threads
-    notes: tuple[str, ...] = ()
+    clusters, generator = check_clusters(clusters, reader.shape[0]), check_rng(rng, reader.traits.seed)
+    plan = plan_reads(reader, rank, fit, [clusters])
     with fitted(reader, plan, fit, generator, progress) as basis:
-        if basis.matrix is not None:
-            medoids = np.sort(best_of_starts(basis.matrix, clusters, generator, threads))
-            known, columns = np.arange(reader.shape[0]), basis.matrix[medoids]
-        else:
-            medoids, known, columns = search(reader, Model.of(basis, threads), clusters, plan.exact_reads, generator)
-            notes = mismatch_notes(basis, medoids, known, columns)
-        assignments, cost, twins = _assign(reader, medoids, known, columns)
+        return cluster(reader, basis, clusters, plan.exact_reads[0], generator)
+
+
+def cluster(reader: Reader, basis: Basis, clusters: int, reads: int, rng: np.random.Generator) -> Clustering:
+    """The clustering, from at most `reads` more entries."""
+    notes: tuple[str, ...] = ()
+    if basis.matrix is not None:
+        medoids = np.sort(best_of_starts(basis.matrix, clusters, rng, basis.threads))
+        known, columns = np.arange(reader.shape[0]), basis.matrix[medoids]
+    else:
+        medoids, known, columns = search(reader, basis.model, clusters, reads, rng)
+        notes = mismatch_notes(basis, medoids, known, columns)
+    assignments, cost, twins = _assign(reader, medoids, known, columns)
     if twins:
         notes += (f"{twins:,} of the medoids lie at no distance from another. There are too few distinct items.",)
     notes = basis.notes(reader) + notes
     return Clustering(basis.fit, reader.queries, notes, medoids, assignments, cost, reader.traits.labels)
 
 
-def _check_clusters(clusters: Any, n: int) -> int:
+def check_clusters(clusters: Any, n: int) -> int:
     if isinstance(clusters, bool) or not isinstance(clusters, Integral):
         raise WrongType(f"clusters={clusters!r} is not an integer. Pass one from 1 to {n:,}.")
     if not 1 <= int(clusters) <= n:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.fitting import Answer, fitted, open_reader, plan_reads, squared_twice
-from sublra.algorithms.analyses.groups import check_groups, number_groups
-from sublra.algorithms.analyses.permutations import on_matrix, on_model
-from sublra.algorithms.analyses.rows import Interval, Means, Model, corrected_means, exact_means
+from sublra.algorithms.analyses.rows import Interval, Means, row_means
+from sublra.algorithms.analyses.steps.fitting import Answer, fitted, open_reader, plan_reads, squared_twice
+from sublra.algorithms.analyses.steps.groups import check_groups, number_groups
+from sublra.algorithms.analyses.steps.permutations import on_matrix, on_model
 from sublra.algorithms.arguments import Seed, WrongType, check_rng
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
@@ -126,13 +126,12 @@ def permanova(
 
     n, count, threads = reader.shape[0], len(members.sizes), reader.traits.threads
     with fitted(reader, plan, fit, generator, progress) as basis:
+        means = row_means(reader, basis, members, _squares, plan.exact_reads[0], generator)
+        seeds = generator.integers(2**63, size=permutations)
         if basis.matrix is not None:
-            means = exact_means(basis.matrix, members, _squares)
-            within = on_matrix(basis.matrix, members, blocks, generator.integers(2**63, size=permutations), threads)
+            within = on_matrix(basis.matrix, members, blocks, seeds, threads)
         else:
-            model = Model.of(basis, threads)
-            means = corrected_means(reader, basis, model, members, _squares, plan.exact_reads, generator)
-            within = on_model(model, members, blocks, generator.integers(2**63, size=permutations), threads)
+            within = on_model(basis.model, members, blocks, seeds, threads)
     notes += basis.notes(reader) + means.notes
     if not means.values[0] > 0:
         notes += ("The distances are all zero, so there is no variation to explain.",)

@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sublra.algorithms.analyses.fitting import Basis, mirrored, mismatch_notes
-from sublra.algorithms.analyses.groups import Groups
-from sublra.algorithms.analyses.strata import draw_rows
-from sublra.algorithms.analyses.sums import group_sums
-from sublra.oracle.compute.rows import Beside, build_rows, map_rows, take_rows
+from sublra.algorithms.analyses.steps.fitting import Basis, mismatch_notes
+from sublra.algorithms.analyses.steps.groups import Groups
+from sublra.algorithms.analyses.steps.strata import draw_rows
+from sublra.algorithms.analyses.steps.sums import group_sums
+from sublra.oracle.compute.rows import Beside, map_rows, take_rows
 from sublra.oracle.indexing import Array, Positions, spans
 from sublra.oracle.reader import Reader
 
@@ -76,31 +76,31 @@ class Means:
         if self.samples:
             from scipy.special import stdtrit
 
-            counts = np.array([len(misses) for _, _, misses in self.samples])
-            spreads = [share**2 * unread * np.var(misses @ gradient, ddof=1) for share, unread, misses in self.samples]
-            parts, margin = spreads / counts, _ROUNDING
+            parts, doubts = np.array([_variance(*sample, gradient) for sample in self.samples]).T
+            margin = _ROUNDING
             if (variance := parts.sum()) > 0:
-                freedom = 1 / np.sum((parts / variance) ** 2 / (counts - 1))  # Satterthwaite's approximation.
+                freedom = 2 / np.sum((parts / variance) ** 2 * doubts)  # Satterthwaite's approximation.
                 margin += stdtrit(freedom, 0.975) * np.sqrt(variance)
         return Interval(*np.clip([value, value - margin, value + margin], *bounds).tolist())
 
 
-@dataclass(frozen=True)
-class Model:
-    """The symmetric matrix factor · diag(signs) · factorᵀ, and its diagonal, which is no part of any sum."""
-
-    factor: Array
-    signs: Array
-    diagonal: Array
-
-    @classmethod
-    def of(cls, basis: Basis, threads: int) -> "Model":
-        factor, signs = mirrored(basis.fit, threads)
-        return cls(factor, signs, build_rows(partial(_diagonal, signs), factor, like=np.empty(0), threads=threads))
+def _variance(share: float, unread: float, misses: Array, gradient: Any) -> tuple[float, float]:
+    """A stratum's part of the variance, and the relative variance of that estimate, which heavy tails raise."""
+    squares, count = np.square((misses - misses.mean(axis=0)) @ gradient), len(misses)
+    excess_kurtosis = np.mean(np.square(squares / squares.mean())) - 3 if squares.any() else 0.0
+    return share**2 * unread * squares.sum() / (count * (count - 1)), 2 / (count - 1) + max(excess_kurtosis, 0) / count
 
 
-def exact_means(matrix: Array, groups: Groups, terms: Terms) -> Means:
-    """The means over a whole symmetric matrix."""
+def row_means(
+    reader: Reader, basis: Basis, groups: Groups, terms: Terms, reads: int, rng: np.random.Generator
+) -> Means:
+    """The mean of each term: from the whole matrix, or from the fit and as many exact rows as `reads` buys."""
+    if basis.matrix is not None:
+        return _exact_means(basis.matrix, groups, terms)
+    return _corrected_means(reader, basis, groups, terms, reads, rng)
+
+
+def _exact_means(matrix: Array, groups: Groups, terms: Terms) -> Means:
     codes = np.asarray(groups.codes)
     sums = group_sums(matrix, codes, len(groups.sizes)).T
     sums[np.arange(len(codes)), codes] -= matrix.diagonal()
@@ -108,11 +108,10 @@ def exact_means(matrix: Array, groups: Groups, terms: Terms) -> Means:
     return Means(values, values)
 
 
-def corrected_means(
-    reader: Reader, basis: Basis, model: Model, groups: Groups, terms: Terms, reads: int, rng: np.random.Generator
+def _corrected_means(
+    reader: Reader, basis: Basis, groups: Groups, terms: Terms, reads: int, rng: np.random.Generator
 ) -> Means:
-    """The fit's means, corrected by as many exact rows as `reads` buys."""
-    n, threads, count = reader.shape[0], reader.traits.threads, len(groups.sizes)
+    n, threads, count, model = reader.shape[0], basis.threads, len(groups.sizes), basis.model
     add_up = partial(_group_totals, count)
     totals = sum(map_rows(add_up, model.factor, groups.codes, threads=threads, step=max(8192, 32 * count)))
     predict = partial(_fitted_terms, terms, (totals * model.signs).T, groups.sizes)
@@ -151,10 +150,6 @@ def _true_sums(rows: Positions, span: slice, block: Array, codes: Any) -> tuple[
     present, places = np.unique(codes, return_inverse=True)
     crossing = block[rows[(rows >= span.start) & (rows < span.stop)] - span.start]
     return present, group_sums(block, places.astype(codes.dtype), len(present)), crossing
-
-
-def _diagonal(signs: Array, span: slice, factor: Array) -> Array:
-    return np.square(factor) @ signs
 
 
 def _group_totals(count: int, span: slice, factor: Array, codes: Any) -> Array:

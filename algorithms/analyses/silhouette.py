@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.fitting import Answer, fitted, open_reader, plan_reads
-from sublra.algorithms.analyses.groups import check_groups
-from sublra.algorithms.analyses.rows import Interval, Model, corrected_means, exact_means
+from sublra.algorithms.analyses.rows import Interval, row_means
+from sublra.algorithms.analyses.steps.fitting import Answer, Basis, fitted, open_reader, plan_reads
+from sublra.algorithms.analyses.steps.groups import Groups, check_groups
 from sublra.algorithms.arguments import Seed, check_rng
 from sublra.algorithms.lowrank import LowRank
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Positions
+from sublra.oracle.reader import Reader
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,13 +107,16 @@ def silhouette(
     members, generator = check_groups(groups, reader), check_rng(rng, reader.traits.seed)
     plan = plan_reads(reader, rank, fit)
     with fitted(reader, plan, fit, generator, progress) as basis:
-        if basis.matrix is not None:
-            means = exact_means(basis.matrix, members, _widths)
-        else:
-            model = Model.of(basis, reader.traits.threads)
-            means = corrected_means(reader, basis, model, members, _widths, plan.exact_reads, generator)
-    score = means.interval(means.values[0], [1.0], (-1, 1))
-    return Silhouette(basis.fit, reader.queries, basis.notes(reader) + means.notes, score.value, score.low, score.high)
+        score, notes = mean_silhouette(reader, basis, members, plan.exact_reads[0], generator)
+    return Silhouette(basis.fit, reader.queries, basis.notes(reader) + notes, score.value, score.low, score.high)
+
+
+def mean_silhouette(
+    reader: Reader, basis: Basis, groups: Groups, reads: int, rng: np.random.Generator
+) -> tuple[Interval, tuple[str, ...]]:
+    """The mean silhouette, from at most `reads` more entries, and any notes on it."""
+    means = row_means(reader, basis, groups, _widths, reads, rng)
+    return means.interval(means.values[0], [1.0], (-1, 1)), means.notes
 
 
 def _widths(sums: Array, own: Any, sizes: Positions) -> Array:

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import sublra
-from sublra.cli.commands import approximate, bench, demo, mds, reproduce, verify
+from sublra.cli.commands import approximate, bench, demo, kmedoids, mds, permanova, reproduce, verify
 from sublra.cli.messages import explain, note, say
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app = typer.Typer(
 )
 app.command("approximate")(approximate.approximate)
 app.command("mds")(mds.mds)
+app.command("kmedoids")(kmedoids.kmedoids)
+app.command("permanova")(permanova.permanova)
 app.command("demo")(demo.demo)
 app.command("verify")(verify.verify)
 app.command("reproduce")(reproduce.reproduce)

@@ -13,10 +13,12 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from sublra.sklearn import ClassicalMDS, DistanceEmbedding
+import sublra
+from sublra.sklearn import ClassicalMDS, DistanceEmbedding, KMedoids
 from support import Spy, blobs
 
 both = pytest.mark.parametrize("kind", [DistanceEmbedding, ClassicalMDS])
+every = pytest.mark.parametrize("kind", [DistanceEmbedding, ClassicalMDS, KMedoids])
 WORDS = ["".join(np.random.default_rng(seed).choice(list("abcd"), 3 + seed % 7)) for seed in range(500)]
 
 
@@ -27,7 +29,12 @@ def test_scikit_learns_own_checks_pass(kind, metric):
     assert sum(result["status"] == "passed" for result in results) > 40
 
 
-@both
+def test_scikit_learns_own_checks_pass_for_kmedoids():
+    results = estimator_checks.check_estimator(KMedoids(), on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 40
+
+
+@every
 @pytest.mark.parametrize(
     "check",
     [
@@ -146,3 +153,57 @@ def test_text_columns_are_never_matched_by_position():
     embedding = DistanceEmbedding(2, metric=lambda a, b: (a != b).sum(), random_state=0).fit(table)
     with pytest.raises(ValueError, match="same order"):
         embedding.transform(table[["b", "a"]])
+
+
+@pytest.mark.parametrize(("kind", "options"), [(DistanceEmbedding, {}), (ClassicalMDS, {"rank": 3})])
+@pytest.mark.parametrize("budget", [6000, 10**6])
+def test_fit_transform_asks_for_each_pair_once(kind, options, budget):
+    X, pairs = blobs(200), []
+
+    def metric(i, j):
+        pairs.append(frozenset((i, j)))
+        return abs(X[i] - X[j]).sum()
+
+    kind(3, metric=metric, budget=budget, random_state=0, **options).fit_transform(list(range(200)))
+    assert len(pairs) <= min(budget, 1.01 * 200 * 201 / 2)
+    assert len(pairs) - len(set(pairs)) <= 0.01 * len(pairs)
+
+
+@every
+@pytest.mark.parametrize("container", [np.array, pd.DataFrame])
+def test_a_callable_may_handle_gaps_and_a_named_metric_may_not(kind, container):
+    X = blobs(40, 3)
+    X[::7, 1] = np.nan
+    model = kind(2, metric=lambda x, y: np.nansum(np.abs(x - y)), random_state=0)
+    direct = kind(2, metric="precomputed", random_state=0).fit_transform(np.nansum(np.abs(X[:, None] - X), axis=2))
+    np.testing.assert_allclose(model.fit(container(X)).transform(container(X)), direct, atol=1e-8)
+    with pytest.raises(ValueError, match="NaN"):
+        kind(2).fit(container(X))
+
+
+@every
+def test_a_masked_value_is_not_unmasked(kind):
+    with pytest.raises(ValueError, match="masked"):
+        kind(2).fit(np.ma.masked_greater(blobs(20), 5))
+
+
+@every
+@pytest.mark.parametrize("metric", ["dtw", "gower"])
+def test_series_of_any_length_and_mixed_tables_reach_their_metric_as_they_are(kind, metric):
+    rng = np.random.default_rng(0)
+    X = [rng.normal(size=5 + t % 4) for t in range(30)]
+    if metric == "gower":
+        X = pd.DataFrame({"age": np.r_[np.nan, rng.normal(size=29)], "job": list("abc") * 10}, index=range(30, 0, -1))
+    A = sublra.DistanceOracle(X, metric=metric).rows(None)
+    expected = kind(2, metric="precomputed", random_state=0).fit(A).transform(A[:3])
+    np.testing.assert_allclose(kind(2, metric=metric, random_state=0).fit(X).transform(X[:3]), expected, atol=1e-8)
+
+
+def test_kmedoids_is_the_function_and_predicts_by_true_distances():
+    train, new = np.split(blobs(1100), [1050])
+    model = pickle.loads(pickle.dumps(KMedoids(6, metric="l1", random_state=3).fit(train)))
+    found = sublra.kmedoids(sublra.DistanceOracle(train, metric="l1"), 6, rng=3)
+    assert (model.medoid_indices_.tolist(), model.inertia_) == (found.medoids.tolist(), found.cost)
+    assert np.array_equal(model.labels_, model.predict(train))
+    assert np.array_equal(model.predict(new), cdist(new, train[found.medoids], "cityblock").argmin(axis=1))
+    assert model.score(train) == pytest.approx(-found.cost)

@@ -23,7 +23,7 @@ ORDERS = {
     "algorithms.error": "sparse exact draws",
     "algorithms.methods": "",
     "algorithms.methods.pivoted": "pilot plan landmarks holdout core skeleton rare_points whole fixed_rank tolerance",
-    "algorithms.analyses": "centring groups fitting sums strata rows permutations swaps proposals",
+    "algorithms.analyses": "steps centring rows medoids silhouette",
     "experiments.claims": "counts formula claim instances trials evidence verdict check",
     "files": "model source cells formats meaning read",
     "cli": "messages user_code options results inputs cluster commands",

@@ -1,14 +1,16 @@
 """The pictures of `--plot`."""
 
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sublra import LowRank, Oracle
+from sublra import DistanceOracle, Layout, LowRank, Oracle, batched, mds
 from sublra.algorithms.io.atomic import replacing
 from sublra.cli.messages import note
+from sublra.oracle.compute.rows import take_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,19 +49,48 @@ def plot_fit(fit: LowRank, oracle: Oracle, seed: int, path: Path) -> None:
     note(f"{path}: read {len(true):,} more entries to draw it.")
 
 
-def plot_map(coordinates: np.ndarray, colors: np.ndarray | None, legend: str | None, title: str, path: Path) -> None:
+@dataclass(frozen=True)
+class Map:
+    """Where some `items`, which ascend, lie on the first two axes, out of `total`, and each axis's share."""
+
+    items: np.ndarray
+    points: np.ndarray
+    total: int
+    explained: Any
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Map":
+        items = _drawn(len(layout.coordinates))
+        return cls(items, take_rows(layout.coordinates, items)[:, :2], len(layout.coordinates), layout.explained)
+
+    @classmethod
+    def of_distances(cls, fit: LowRank, wanted: np.ndarray, seed: int) -> "Map":
+        """The map of a symmetric fit's own entries, which costs no true distance. It shows the items `wanted`."""
+        items = np.union1d(_drawn(len(fit.left)), wanted)
+        entries = batched(lambda xs, ys: np.abs((xs * fit.signs) @ ys.T))
+        oracle = DistanceOracle(take_rows(fit.left, items), metric=entries, symmetric=True)
+        layout = mds(oracle, min(2, len(items)), rng=seed)
+        return cls(items, layout.coordinates, len(fit.left), layout.explained)
+
+
+def _drawn(total: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(total, min(total, _MOST_DRAWN), replace=False))
+
+
+def plot_map(chart: Map, colors: Any, legend: str | None, title: str, path: Path, medoids: Any = None) -> None:
     """The first two coordinates, to one scale. Colours are a range of numbers, or categories."""
     from matplotlib.figure import Figure
 
     # In random order, or the last category of a sorted file would cover the others.
-    drawn = np.random.default_rng(0).permutation(len(coordinates))[:_MOST_DRAWN]
-    points = np.asarray(coordinates)[drawn]
-    x, y = points[:, 0], points[:, 1] if points.shape[1] > 1 else np.zeros(len(points))
+    order = np.random.default_rng(0).permutation(len(chart.items))
+    points = np.pad(chart.points, [(0, 0), (0, 2 - chart.points.shape[1])])
+    drawn, (x, y) = chart.items[order], points[order].T
     height = np.clip(1 + 7 * np.ptp(y) / (np.ptp(x) or 1), 4 if colors is None else 6, 8)
     figure = Figure(figsize=(8, height), layout="constrained")
     axes = figure.subplots()
-    axes.set_title(title + ("" if len(drawn) == len(coordinates) else f", {len(drawn):,} drawn"), parse_math=False)
-    axes.set(xlabel="coordinate 1", ylabel="coordinate 2")
+    axes.set_title(title + ("" if len(drawn) == chart.total else f", {len(drawn):,} drawn"), parse_math=False)
+    for number, (axis, share) in enumerate(zip((axes.xaxis, axes.yaxis), chart.explained, strict=False), 1):
+        axis.set_label_text(f"coordinate {number} ({share:.1%})")
     axes.set_aspect("equal", adjustable="datalim")
     style: dict[str, Any] = {"s": np.clip(30_000 / len(x), 1, 30), "linewidths": 0, "rasterized": len(x) > 5000}
     if colors is None:
@@ -72,7 +103,20 @@ def plot_map(coordinates: np.ndarray, colors: np.ndarray | None, legend: str | N
         figure.colorbar(dots).set_label(legend or "", parse_math=False)
     else:
         axes.scatter(x, y, c=_categories(figure, colors, legend)[drawn], **style)
+    if medoids is not None:
+        _mark(axes, points[np.searchsorted(chart.items, medoids)])
     _save(figure, path)
+
+
+def _mark(axes: Any, medoids: np.ndarray) -> None:
+    """A cross on each medoid, with its cluster's number unless they are too many to read."""
+    from matplotlib.patheffects import withStroke
+
+    axes.scatter(*medoids.T, s=90, marker="X", color="black", edgecolors="white", label="medoid")
+    axes.legend(loc="upper right", fontsize="small")
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for cluster, point in enumerate(medoids if len(medoids) <= 2 * _LEGEND else ()):
+        axes.annotate(str(cluster), point, (6, 5), textcoords="offset points", weight="bold", path_effects=halo)
 
 
 def _is_range(colors: np.ndarray) -> bool:

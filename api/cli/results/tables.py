@@ -1,7 +1,7 @@
-"""Tables and progress for the commands that run experiments."""
+"""Printed tables, and progress for the commands that run experiments."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -14,8 +14,13 @@ if TYPE_CHECKING:
 
 
 def say_table(table: "pd.DataFrame") -> None:
+    """Print a frame under the names of its columns."""
+    say_rows([table.columns, *table.itertuples(index=False)])
+
+
+def say_rows(table: Iterable[Iterable[object]]) -> None:
     """Print text in left-aligned columns."""
-    rows = [[" ".join(str(cell).split()) for cell in row] for row in (table.columns, *table.itertuples(index=False))]
+    rows = [[" ".join(str(cell).split()) for cell in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     say("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
 

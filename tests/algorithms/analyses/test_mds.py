@@ -2,6 +2,7 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist, pdist
@@ -9,7 +10,7 @@ from sklearn.manifold import ClassicalMDS
 
 import sublra
 from sublra import DistanceOracle, mds
-from support import Spy, blobs
+from support import Spy, blobs, optimum
 
 SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
 
@@ -114,3 +115,52 @@ def test_an_asymmetric_callable_is_refused(n):
 def test_distances_whose_squares_do_not_fit_are_refused(scale):
     with pytest.raises(ValueError, match="Rescale"):
         mds(DistanceOracle(scale * blobs(500), metric="l1"), rank=5, rng=0)
+
+
+def exact_shares(X, metric):
+    squares = cdist(X, X, metric) ** 2
+    centred = -(squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean()) / 2
+    return np.linalg.eigvalsh(centred)[::-1] / np.trace(centred)
+
+
+@pytest.mark.parametrize(("n", "budget", "rtol"), [(300, None, 1e-9), (600, 150_000, 0.03)])
+def test_the_share_of_an_axis_is_of_the_whole_trace(n, budget, rtol):
+    X = np.random.default_rng(0).normal(size=(n, 150)) * np.r_[8, 6, 4, np.ones(147)]
+    frame = pd.DataFrame(X, index=[f"s{t}" for t in range(n)])
+    layout = mds(DistanceOracle(frame, metric="chebyshev"), 3, budget=budget, rng=0)
+    np.testing.assert_allclose(layout.explained, exact_shares(X, "chebyshev")[:3], rtol=rtol)
+    assert layout.labels.equals(frame.index)
+
+
+def test_negative_eigenvalues_within_the_fits_error_earn_no_note():
+    layout = mds(DistanceOracle(np.random.default_rng(0).normal(size=(1200, 200))), rng=0)
+    assert not any("negative" in note for note in layout.notes)
+    curved = mds(DistanceOracle(blobs(1200, 3), metric="l1"), rng=0)
+    assert any("negative eigenvalues" in note for note in curved.notes)
+
+
+def test_a_map_reuses_a_fit_without_a_read():
+    oracle = DistanceOracle(blobs(300), metric="l1")
+    first = mds(oracle, 3, rank=10, rng=0)
+    again = mds(oracle, 2, fit=first.fit)
+    assert (again.queries, oracle.queries) == (0, first.queries)
+    np.testing.assert_allclose(again.coordinates, first.coordinates[:, :2], atol=1e-9)
+
+
+@pytest.mark.parametrize("rank", [5, None])
+def test_extending_under_another_metric_names_both(rank):
+    X = blobs(300)
+    with pytest.warns(UserWarning, match="'l1'.*'l2'"):
+        mds(DistanceOracle(X, metric="l1"), rank=rank, rng=0).extend(DistanceOracle(X[:2], X))
+
+
+@pytest.mark.parametrize("metric", ["canberra", "hamming", "cityblock"])
+def test_survey_answers_do_not_blow_a_map_up(metric):
+    rng = np.random.default_rng(0)
+    chances, amounts = 1 / np.arange(1, 101) ** 1.2, np.r_[0, rng.lognormal(0, 1, 99)]
+    X = np.column_stack([rng.integers(1, 3, (600, 4)), rng.choice(amounts, 600, p=chances / chances.sum())])
+    A = cdist(X, X, metric)
+    for seed in range(3):
+        layout = mds(DistanceOracle(X, metric=metric), rank=12, rng=seed)
+        assert np.linalg.norm(layout.fit.to_dense() - A**2) <= 1.3 * optimum(A**2, 12)
+        assert np.abs(layout.coordinates).max() <= A.max()

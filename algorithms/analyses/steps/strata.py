@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.groups import Groups
+from sublra.algorithms.analyses.steps.groups import Groups
 from sublra.oracle.compute.rows import build_rows, map_rows
 from sublra.oracle.indexing import Array, Positions
 

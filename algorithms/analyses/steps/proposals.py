@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from sublra.algorithms.analyses.rows import Model
-from sublra.algorithms.analyses.strata import uniforms
-from sublra.algorithms.analyses.sums import group_sums
-from sublra.algorithms.analyses.swaps import swap_medoids, total_cost
+from sublra.algorithms.analyses.steps.model import Model
+from sublra.algorithms.analyses.steps.strata import uniforms
+from sublra.algorithms.analyses.steps.sums import group_sums
+from sublra.algorithms.analyses.steps.swaps import swap_medoids, total_cost
 from sublra.oracle.compute.rows import map_rows, take_rows
 from sublra.oracle.compute.threads import run_tasks
-from sublra.oracle.indexing import Array, Positions
+from sublra.oracle.indexing import Array, Positions, spans
 from sublra.oracle.reader import Reader
 
-#: The side of the fit's block on which FasterPAM runs, unless that leaves a cluster fewer than so many points.
-_BLOCK, _BLOCK_PER_CLUSTER = 2000, 4
-#: The points on which true costs are compared, unless that leaves a cluster fewer than so many.
-_JURY, _JURY_PER_CLUSTER = 20_000, 20
+#: The sizes of three samples, and the least for each cluster. FasterPAM starts on the fit's block of the first. It
+#: goes on over the second, with every item of the third as a candidate. True costs are compared on the third.
+_BLOCK, _POINTS, _JURY = (2000, 2), (5000, 4), (20_000, 20)
+#: The fit's entries are formed this many at a time, and at most so many times each.
+_CHUNK_ENTRIES, _SWEEPS = 1 << 22, 4
 _STARTS = 4
 #: Each round tries this many centres for each cluster. The search ends after so many rounds, or so many in vain.
 _TRIALS, _ROUNDS, _IDLE_ROUNDS = 8, 12, 2
@@ -25,11 +26,17 @@ _TRIALS, _ROUNDS, _IDLE_ROUNDS = 8, 12, 2
 
 @dataclass(frozen=True)
 class Sample:
-    """Items in ascending order, each with the number of items that it stands for and its row of the factor."""
+    """Items, each with the number of items that it stands for and its row of the factor."""
 
     items: Positions
     weights: Array
     factor: Array
+
+    def __getitem__(self, places: Positions | slice) -> "Sample":
+        return Sample(self.items[places], self.weights[places], self.factor[places])
+
+    def __add__(self, other: "Sample") -> "Sample":
+        return Sample(*(np.concatenate([vars(self)[name], vars(other)[name]]) for name in vars(self)))
 
 
 def best_of_starts(distances: Array, clusters: int, rng: np.random.Generator, threads: int) -> Positions:
@@ -46,24 +53,46 @@ def search(
     `reads` must also pay for the medoids' distances to all other items, which are left to the caller.
     """
     n, threads = reader.shape[0], reader.traits.threads
-    block = _sample(model, max(_BLOCK, _BLOCK_PER_CLUSTER * clusters), rng, threads)
-    predicted = (block.factor * model.signs) @ (block.factor * block.weights[:, None]).T
-    np.fill_diagonal(np.maximum(predicted, 0, out=predicted), 0)
-    start = block.items[best_of_starts(predicted, clusters, rng, threads)]
-    del predicted
-
-    jury = _sample(model, max(_JURY, _JURY_PER_CLUSTER * clusters), rng, threads)
+    sizes = (max(size, each * clusters) for size, each in (_BLOCK, _POINTS, _JURY))
+    block, points, jury = (_sample(model, size, rng, threads) for size in sizes)
+    first = best_of_starts(_predicted(model, block, block), clusters, rng, threads)
+    start = _sweep(model, block[first], jury, points).items
     reader.phase("medoids")
     limit = reader.queries + reads - clusters * (n - len(jury.items))
     medoids, columns = _refine(reader, model, jury, start, limit)
     return medoids, jury.items, columns
 
 
-def _refine(reader: Reader, model: Model, jury: Sample, start: Positions, limit: int) -> tuple[Positions, Array]:
+def _predicted(model: Model, candidates: Sample, points: Sample) -> Array:
+    """The fit's distances from candidates to points, times the points' weights."""
+    distances = (candidates.factor * model.signs) @ (points.factor * points.weights[:, None]).T
+    _, rows, cols = np.intersect1d(candidates.items, points.items, return_indices=True)
+    distances[rows, cols] = 0
+    return np.maximum(distances, 0, out=distances)
+
+
+def _sweep(model: Model, medoids: Sample, candidates: Sample, points: Sample) -> Sample:
+    """FasterPAM on the fit, with a chunk of the candidates at a time, until all have failed since the last swap.
+
+    The best medoids can be few and far from the next best, as in a table of categories, so a block may lack them.
+    """
+    count = len(medoids.items)
+    chunks, idle = spans(len(candidates.items), max(count, _CHUNK_ENTRIES // len(points.items))), 0
+    for chunk in chunks * _SWEEPS:
+        others = candidates[chunk]
+        pool = medoids + others[np.flatnonzero(~np.isin(others.items, medoids.items))]
+        chosen = swap_medoids(_predicted(model, pool, points), np.arange(count))
+        medoids, idle = pool[chosen], 1 + (idle if chosen.max() < count else 0)
+        if idle == len(chunks):
+            break
+    return medoids
+
+
+def _refine(reader: Reader, model: Model, jury: Sample, pool: Positions, limit: int) -> tuple[Positions, Array]:
     """Try the fit's centres on their own clusters, read the winners' columns, and swap among all columns read."""
     size, everyone = len(jury.items), np.arange(len(jury.items))
-    pool, columns = start, reader.block(jury.items, start).T
-    chosen, tried, idle = np.arange(len(start)), start, 0
+    columns = reader.block(jury.items, pool).T
+    chosen, tried, idle = np.arange(len(pool)), pool, 0
     for _ in range(_ROUNDS):
         nearest = columns[chosen].argmin(axis=0)
         gaps = columns[chosen[nearest], everyone]
@@ -106,25 +135,20 @@ def _nearest_rows(totals: Array, tried: Positions, span: slice, factor: Array) -
 
 
 def _sample(model: Model, size: int, rng: np.random.Generator, threads: int) -> Sample:
-    """`size` items, or all, drawn by their mean fitted distance, so that a few far ones are not missed.
+    """`size` items or all, ascending, drawn by their mean fitted distance, so that a few far ones are not missed.
 
     It is priority sampling (Duffield, Lund and Thorup), under which weighted sums are unbiased.
     """
     n = len(model.factor)
     if n <= size:
         return Sample(np.arange(n), np.ones(n), take_rows(model.factor, range(n)))
-    mean = sum(map_rows(_column_sums, model.factor, threads=threads)) / n
-    draw = partial(_priorities, int(rng.integers(2**63)), size + 1, mean, model.signs)
+    draw = partial(_priorities, int(rng.integers(2**63)), size + 1, model.mean, model.signs)
     parts = map_rows(draw, model.factor, threads=threads, step=16 * size)
     items, keys, importance = map(np.concatenate, zip(*parts, strict=True))
     order = np.argpartition(keys, size)
     kept = np.sort(order[:size])
     chances = np.minimum(importance[kept] * keys[order[size]], 1)
     return Sample(items[kept], 1 / chances, take_rows(model.factor, items[kept]))
-
-
-def _column_sums(span: slice, factor: Array) -> Array:
-    return factor.sum(axis=0)
 
 
 def _priorities(

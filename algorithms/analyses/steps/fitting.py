@@ -1,14 +1,16 @@
 """What every analysis does first: check its oracle and a fit to reuse, divide its budget, and fit or read it all."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 from typing import Any
 
 import numpy as np
 
+from sublra.algorithms.analyses.steps.model import Model
 from sublra.algorithms.arguments import check_budget, check_rank
 from sublra.algorithms.budget import BudgetTooSmall, method_share
 from sublra.algorithms.driver import approximate
@@ -18,17 +20,20 @@ from sublra.algorithms.progress import progress_bar
 from sublra.algorithms.registry import METHODS
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
-from sublra.oracle.compute.rows import build_rows, take_rows
+from sublra.oracle.compute.rows import take_rows
 from sublra.oracle.indexing import Array, Positions
 from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader
 
 _METHOD = "pivoted"
-#: Budgets are counted in lines of n reads. These are the default and the least, for a fit and its exact rows.
-DEFAULT_LINES, LEAST_LINES = 500, 50
-#: One line in this many goes to the exact rows.
-_EXACT_EVERY = 5
-#: The rank is a tenth of the fit's lines within these bounds, and at most a third of them.
+#: Budgets are counted in lines of n reads. These are the usual and the least for a fit, and for a step after it.
+_FIT_LINES, _LEAST_FIT_LINES = 400, 30
+_STEP_LINES, _LEAST_STEP_LINES = 100, 10
+#: The least for a fit and its steps together.
+_LEAST_LINES = 50
+#: A step that must read some true columns usually gets this many lines for each.
+_LINES_PER_COLUMN = 4
+#: The rank is a tenth of the fit's lines or twice the clusters, within these bounds, and at most a third of the lines.
 _RANKS = 40, 100
 #: A fit whose typical miss is this many times its own estimate was made for something else.
 _MISMATCH = 3
@@ -57,11 +62,11 @@ class Answer:
 
 @dataclass(frozen=True)
 class Plan:
-    """The reads for a fit, and those that remain for true entries. Where the matrix is `covered`, neither applies."""
+    """The reads for a fit, and for the true entries of each later step. A `covered` matrix needs neither."""
 
     rank: int
     fit_reads: int
-    exact_reads: int
+    exact_reads: tuple[int, ...]
     budget: int
     covered: bool
 
@@ -75,6 +80,11 @@ class Basis:
     #: The whole matrix, where the budget covered it.
     matrix: Array | None
     reused: bool
+    threads: int
+
+    @cached_property
+    def model(self) -> Model:
+        return Model.of(self.fit, self.threads)
 
     def notes(self, reader: Reader) -> tuple[str, ...]:
         """What the reads have shown, and what is known of the fit if the answer rests on it."""
@@ -154,31 +164,38 @@ def _pairs(reader: Reader) -> int:
     return reader.shape[0] * (reader.shape[0] - 1) // 2
 
 
-def plan_reads(reader: Reader, rank: int | None, fit: LowRank | None, columns: int = 0) -> Plan:
-    """Divide the reader's budget between a fit and exact rows. `columns` true ones are needed whatever the budget."""
-    n = reader.shape[0]
+def plan_reads(reader: Reader, rank: int | None, fit: LowRank | None, columns: Sequence[int] = (0,)) -> Plan:
+    """Divide the reader's budget between a fit and some steps, each of which must read so many true `columns`."""
+    n, budget = reader.shape[0], reader.remaining
     rank = None if rank is None else check_rank(rank, reader.shape)
     if fit is not None:
         check_fit(reader, fit, rank)
-    usual_lines = max(DEFAULT_LINES // _EXACT_EVERY, 4 * columns)
-    least_lines = max(LEAST_LINES // _EXACT_EVERY, columns + 1)
-    least_fit_lines = 0 if fit is not None else LEAST_LINES - LEAST_LINES // _EXACT_EVERY
-    budget = reader.remaining
-    if budget is None:
-        lines = usual_lines if fit is not None else max(DEFAULT_LINES, 2 * columns, 5 * (rank or 0))
-        budget = n * lines
+    usual_lines = [max(_STEP_LINES, _LINES_PER_COLUMN * count) for count in columns]
+    least_lines = [max(_LEAST_STEP_LINES, count + 1) for count in columns]
+    usual, least = n * sum(usual_lines), n * sum(least_lines)
+    if budget is None and fit is not None:
+        budget = usual
+    elif budget is None:
+        # The first step takes what it needs out of the fit's lines, until that is half of all.
+        budget = n * (max(_FIT_LINES + _STEP_LINES, 2 * columns[0], 5 * (rank or 0)) + sum(usual_lines[1:]))
     if covers(reader, budget):
-        return Plan(min(rank or _RANKS[0], n), 0, 0, budget, covered=True)
-    if budget < n * (least_lines + least_fit_lines):
-        raise TooFewReads(0, min(n * (least_lines + least_fit_lines), _pairs(reader)), budget)
+        return Plan(min(rank or _RANKS[0], n), 0, (0,) * len(columns), budget, covered=True)
+    needed = least if fit is not None else max(n * _LEAST_LINES, least + n * _LEAST_FIT_LINES)
+    if budget < needed:
+        raise TooFewReads(0, min(needed, _pairs(reader)), budget)
 
     spare = budget - reader.symmetry_reads(budget)
+    share = spare * len(columns) // (len(columns) + _FIT_LINES // _STEP_LINES)
     if fit is not None:
-        return Plan(fit.rank, 0, min(spare, max(n * usual_lines, spare // _EXACT_EVERY)), budget, covered=False)
-    exact_reads = max(spare // _EXACT_EVERY, n * least_lines, min(4 * columns * n, spare // 2))
-    lines = (spare - exact_reads) // n
-    rank = rank or min(int(np.clip(lines // 10, *_RANKS)), lines // 3)
-    return Plan(rank, spare - exact_reads, exact_reads, budget, covered=False)
+        rank, exact, fit_reads = fit.rank, min(spare, max(share, usual)), 0
+    else:
+        exact = max(share, least, min(n * _LINES_PER_COLUMN * sum(columns), spare // 2))
+        fit_reads = spare - exact
+        rank = rank or min(int(np.clip(max(fit_reads // (10 * n), 2 * max(columns)), *_RANKS)), fit_reads // (3 * n))
+    steps = (
+        n * floor + (exact - least) * n * lines // usual for floor, lines in zip(least_lines, usual_lines, strict=True)
+    )
+    return Plan(rank, fit_reads, tuple(steps), budget, covered=False)
 
 
 @contextmanager
@@ -189,7 +206,7 @@ def fitted(
     matrix, reused = None, fit is not None
     if not (reused or plan.covered):
         _require_room_for_rank(reader, plan, rng)
-    expected_reads = reader.whole_cost if plan.covered else plan.fit_reads + plan.exact_reads
+    expected_reads = reader.whole_cost if plan.covered else plan.fit_reads + sum(plan.exact_reads)
     with progress_bar(reader, expected_reads or None) if progress else nullcontext(), serial_blas():
         if plan.covered:
             matrix = _read_all(reader, plan.budget)
@@ -200,7 +217,7 @@ def fitted(
         if fit is None:
             fit = approximate(reader, plan.rank, method=_METHOD, budget=plan.fit_reads, rng=rng)
             require_symmetry(reader)
-        yield Basis(fit, matrix, reused)
+        yield Basis(fit, matrix, reused, reader.traits.threads)
 
 
 def _require_room_for_rank(reader: Reader, plan: Plan, rng: np.random.Generator) -> None:
@@ -209,7 +226,7 @@ def _require_room_for_rank(reader: Reader, plan: Plan, rng: np.random.Generator)
     try:
         method_share(plan.rank, plan.fit_reads, least_reads, reader.shape, None)
     except BudgetTooSmall as error:
-        share = plan.fit_reads / (plan.fit_reads + plan.exact_reads) if plan.exact_reads else 1
+        share = plan.fit_reads / (plan.fit_reads + sum(plan.exact_reads)) if plan.exact_reads else 1
         needed = ceil(error.needed / share) + reader.symmetry_reads(reader.cost())
         raise BudgetTooSmall(plan.rank, min(needed, _pairs(reader)), plan.budget) from None
 
@@ -230,21 +247,6 @@ def _read_all(reader: Reader, budget: int) -> Array:
     if reader.queries + reader.whole_cost <= budget:
         return reader.whole()
     return reader.among(np.arange(n))
-
-
-def mirrored(fit: LowRank, threads: int) -> tuple[Array, Array]:
-    """F and signs for which F·diag(signs)·Fᵀ is the fit, or the mean of the fit and its transpose."""
-    if fit.signs is not None:
-        return fit.left, fit.signs
-    # (L·Rᵀ + R·Lᵀ)/2 = P·Pᵀ − M·Mᵀ for P, M = (L ± R)/2. L and R are first brought to one scale, or that cancels.
-    left, right = (np.sqrt(np.asarray((side**2).sum(axis=0))) for side in (fit.left, fit.right))
-    scale = np.sqrt(np.divide(right, left, out=np.ones(fit.rank), where=left * right > 0))
-
-    def halves(span: slice, left: Array, right: Array) -> Array:
-        return np.hstack([left * scale + right / scale, left * scale - right / scale]) / 2
-
-    factor = build_rows(halves, fit.left, fit.right, like=np.empty((0, 2 * fit.rank)), threads=threads)
-    return factor, np.repeat([1.0, -1.0], fit.rank)
 
 
 def mismatch_notes(basis: Basis, rows: Positions, cols: Positions, true: Array) -> tuple[str, ...]:

@@ -18,13 +18,13 @@ class Groups(NamedTuple):
     sizes: Positions
 
 
-def check_groups(groups: Any, reader: Reader, name: str = "groups") -> Groups:
+def check_groups(groups: Any, reader: Reader) -> Groups:
     """Groups that can be compared: there are two or more, and one of them holds two items."""
-    found = number_groups(groups, reader, name)
+    found = number_groups(groups, reader, "groups")
     if len(found.sizes) < 2:
-        raise ValueError(f"{name} puts all the items in a single group. Pass two groups or more.")
+        raise ValueError("All the items are in a single group. Pass two groups or more.")
     if found.sizes.max() < 2:
-        raise ValueError(f"{name} puts every item in a group of its own. Pass groups that items share.")
+        raise ValueError("Every item is in a group of its own. Pass groups that items share.")
     return found
 
 

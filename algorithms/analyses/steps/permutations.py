@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.groups import Groups
-from sublra.algorithms.analyses.rows import Model
-from sublra.algorithms.analyses.sums import permuted_sums, within_sums
+from sublra.algorithms.analyses.steps.groups import Groups
+from sublra.algorithms.analyses.steps.model import Model
+from sublra.algorithms.analyses.steps.sums import permuted_sums, within_sums
 from sublra.oracle.compute.jit import kernel
 from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.compute.threads import run_tasks

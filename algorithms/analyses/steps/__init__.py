@@ -1,0 +1,1 @@
+"""The steps that the analyses are made of. Nothing here is public."""
