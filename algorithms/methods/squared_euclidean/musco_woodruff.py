@@ -93,7 +93,8 @@ def _spanning(directions: Array, rank: int, unread: Any, size: int, rng: np.rand
     pivots = linalg.qr(top.T, mode="r", pivoting=True)[1][: top.shape[1]] if top.size else np.arange(0)
     sure = pivots[unread[pivots]][:size]
     weights[sure] = 0
-    return Sample.plain(np.union1d(sure, sample(weights, size - len(sure), rng, alike(top, rng)).index))
+    others = sample(weights, size - len(sure), rng, alike(top, rng))
+    return Sample.plain(np.union1d(sure, positions(others.index)))
 
 
 def _with_known(gram: Gram, basis: Array, size: int, rng: np.random.Generator) -> Sample:
