@@ -1,5 +1,6 @@
 """The outcome of a check, and its explanation."""
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -120,7 +121,7 @@ class Verdict:
         lines = [f"The claim {outcome}, after {len(self._trials):,} runs: {self.claim}."]
         if self.contradicts:
             shown = False in (self.reads_ok, self.error_ok)
-            lines += ["", f"It contradicts {self.contradicts}."]
+            lines += ["", textwrap.fill(f"It contradicts {self.contradicts}.", 116)]
             lines.append(
                 "The runs below refute it too." if shown else "No run showed it: the theorem alone refutes it."
             )

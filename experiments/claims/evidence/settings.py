@@ -152,7 +152,7 @@ class Sweep:
         self.done.add(setting)
         for family in families:
             runs = CLOSE_RUNS if family.is_close(setting) else VARIANTS if family.tuned else 1
-            runs = math.ceil(share * self.plan.effort * max(runs, 4 / len(self.families)))
+            runs = math.ceil(share * self.plan.effort * max(runs, 8 / len(self.families)))
             for turn in range(runs if family.fits(setting) else 0):
                 self._run(axis, family, setting, turn)
 
