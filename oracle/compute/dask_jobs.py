@@ -3,6 +3,7 @@
 Dask itself never stops a task that has begun, and a chunk under a costly metric can take hours.
 """
 
+import asyncio
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -23,7 +24,7 @@ from sublra.oracle.compute.threads import POLL_SECONDS, as_task
 
 T = TypeVar("T")
 
-#: The longest wait for the workers to hear that a job is abandoned. Ctrl-C may have ended them too.
+#: The longest wait for the workers to hear that a job is abandoned. The notice goes on after it.
 _NOTICE_SECONDS = 0.5
 
 #: The names of the jobs that this process knows to be abandoned.
@@ -106,7 +107,8 @@ class Job:
                     advance(counts.get(future.key, 0))
         except BaseException:
             with suppress(Exception):  # The cluster may be gone, and the first error is the one to show.
-                self._client.sync(self._call_off, futures, callback_timeout=_NOTICE_SECONDS)
+                loop = self._client.loop.asyncio_loop
+                asyncio.run_coroutine_threadsafe(self._call_off(futures), loop).result(_NOTICE_SECONDS)
             raise
 
     async def _call_off(self, futures: list[Any]) -> None:

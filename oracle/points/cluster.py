@@ -35,7 +35,7 @@ from sublra.oracle.source import Source, Traits
 T = TypeVar("T")
 
 #: A pilot is read many times, and tasks cost a millisecond each, so its points are drawn into this few chunks.
-_PILOT_CHUNKS = 4
+_FEW_CHUNKS = 4
 
 
 class _Round(NamedTuple):
@@ -121,7 +121,7 @@ class ClusterEngine(Engine):
         That source's rows are the chunk's points, and its columns are the points `j`.
         """
         template = shared_node(self._serial(np.empty(0), np.empty(0), range(0), j))
-        ys, edges, chunks = fetch(self.Y, j), chunk_edges(self.X), delayed_chunks(self.X)
+        ys, edges, chunks = _columns(self.Y, j), chunk_edges(self.X), delayed_chunks(self.X)
         shared = [shared_node(value) for value in shared]
         homes, made = chunk_homes(self.X), _Round(Job(self._threads), [], [], [])
         for c, where, rows in by_chunk(edges, i):
@@ -135,10 +135,20 @@ class ClusterEngine(Engine):
         return made
 
 
-def _compact(points: Any, i: Index) -> Any:
+def _columns(points: Any, j: Index) -> Any:
+    """The points `j`, delayed. Those from many chunks are fetched first, in a round of their own.
+
+    Within one round, every chunk that is loaded for them would stay in memory until all of them were there.
+    """
+    if len(by_chunk(chunk_edges(points), j)) > _FEW_CHUNKS:
+        return delayed_chunks(_compact(points, j, 1))[0]
+    return fetch(points, j)
+
+
+def _compact(points: Any, i: Index, chunks: int = _FEW_CHUNKS) -> Any:
     if not is_remote(points):
         return subset(points, as_key(i))
-    parts = [(span, fetch(points, i[span])) for span in spans(len(i), -(-len(i) // _PILOT_CHUNKS))]
+    parts = [(span, fetch(points, i[span])) for span in spans(len(i), -(-len(i) // chunks))]
     return Job().persist(stacked(parts, np.empty((0, *points.shape[1:]), points.dtype)))
 
 

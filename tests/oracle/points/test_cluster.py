@@ -1,6 +1,8 @@
 """Points in Dask arrays, on a real cluster of two processes."""
 
 import os
+import pickle
+import shutil
 
 import dask.array as da
 import numpy as np
@@ -117,3 +119,76 @@ def test_the_clients_executor_gives_the_same_fit(client):
     spread = sublra.DistanceOracle(X[:150], metric=metric, executor=client.get_executor())
     alone = sublra.DistanceOracle(X[:150], metric=metric)
     assert_same(sublra.approximate(spread, 1, rng=0), sublra.approximate(alone, 1, rng=0))
+
+
+def test_a_store_that_is_replaced_or_gone_is_noticed_on_the_workers(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The workers stay where they are.
+    sublra.LowRank(chunked(X), chunked(Y)).save("fit.zarr")
+    first = sublra.load("fit.zarr")
+    held = first.left.persist()
+    np.testing.assert_array_equal(held, X)
+    sublra.LowRank(chunked(2 * X), chunked(Y)).save("fit.zarr")
+    second = sublra.load("fit.zarr")
+    np.testing.assert_array_equal(second.left, 2 * X)
+    with pytest.raises(ValueError, match=r"fit\.zarr was replaced"):
+        first.right.compute()
+    shutil.rmtree("fit.zarr")
+    with pytest.raises(ValueError, match=r"fit\.zarr is gone"):
+        second.right.compute()
+
+
+def test_a_fit_can_run_inside_a_task_on_every_worker_at_once(client):
+    def first_row(shift):
+        return sublra.DistanceOracle(da.from_array(Y + shift, (600, -1))).rows([0])
+
+    for future in client.map(first_row, [0, 1]):
+        np.testing.assert_allclose(future.result(timeout=120), cdist(Y[:1], Y), atol=1e-9)
+
+
+@pytest.fixture
+def received(client, monkeypatch):
+    """The bytes of each result that reaches the client."""
+    sizes, gather = [], client._gather
+
+    async def weighed(*args, **options):
+        results = await gather(*args, **options)
+        sizes.append(len(pickle.dumps(results)))
+        return results
+
+    monkeypatch.setattr(client, "_gather", weighed)
+    return sizes
+
+
+def made_on_the_workers(n):
+    points = da.random.default_rng(0).standard_normal((n, 3), chunks=(n // 2, 3))
+    return (points + 6 * (points[:, :1] > 0)).persist()
+
+
+@pytest.mark.parametrize("shape", [(9000, 40), (40, 9000), (4200, None)])
+def test_exact_error_brings_no_factor_to_the_client(received, shape):
+    sets = [made_on_the_workers(n) for n in shape if n]
+    oracle, rng = sublra.DistanceOracle(*sets), da.random.default_rng(1)
+    fit = sublra.LowRank(*(rng.random((n, 4), chunks=(1700, 3)) for n in oracle.shape))
+    received.clear()
+    error = sublra.exact_error(oracle, fit)
+    assert 0 < sum(received) < max(oracle.shape)
+    A = cdist(sets[0].compute(), sets[-1].compute())
+    assert error == pytest.approx(np.linalg.norm(A - fit.to_dense()) / np.linalg.norm(A))
+
+
+ANALYSES = {
+    "mds": lambda oracle, groups, **options: sublra.mds(oracle, **options).coordinates,
+    "kmedoids": lambda oracle, groups, **options: sublra.kmedoids(oracle, 2, **options).assignments,
+    "silhouette": lambda oracle, groups, **options: sublra.silhouette(oracle, groups, **options).value,
+    "permanova": lambda oracle, groups, **options: sublra.permanova(oracle, groups, permutations=3, **options).r2.value,
+}
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_an_analysis_brings_nothing_of_length_n_to_the_client(received, analysis):
+    n = 400_000
+    points = made_on_the_workers(n)
+    oracle, groups = sublra.DistanceOracle(points), (points[:, 0] > 0).astype(int).persist()
+    answer = ANALYSES[analysis](oracle, groups, rank=3, budget=50 * n, rng=0)
+    assert 0 < max(received) < 4 * n  # Samples of a fixed size come, which are smaller than one number for each point.
+    assert np.ndim(answer) == 0 or isinstance(answer, da.Array)
