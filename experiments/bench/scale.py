@@ -171,7 +171,7 @@ def _run_on_zarr(client: Any, folder: Path, n: int) -> _Costs:
     del fit
     error = estimate_error(DistanceOracle(points, metric="l1"), load(folder / "fit.zarr"), rng=1).value
     shutil.rmtree(folder / "fit.zarr")
-    return _Costs(fitting, saving, workers, own, int(tasks), error)
+    return _Costs(fitting, saving, float(workers), float(own), int(tasks), error)
 
 
 def _runs_on_zarr(folder: Path, n: int, chunk: int) -> tuple[_Costs, _Costs]:
@@ -181,13 +181,14 @@ def _runs_on_zarr(folder: Path, n: int, chunk: int) -> tuple[_Costs, _Costs]:
     with _two_workers(folder) as client:
         chunks, meta = ((chunk,) * (n // chunk), (FEW_FEATURES,)), np.empty((0, 0), np.float32)
         da.map_blocks(_cluster_points, chunk, chunks=chunks, meta=meta).to_zarr(folder / "points.zarr")
-        _run_on_zarr(client, folder, 2 * chunk)  # Both workers import and compile.
+        if n > 2 * chunk:
+            _run_on_zarr(client, folder, 2 * chunk)  # Both workers import and compile.
         return _run_on_zarr(client, folder, n // 10), _run_on_zarr(client, folder, n)
 
 
 def zarr_to_zarr(bench: Bench) -> Iterator[Figure]:
     """The run on whose costs the manual's model of 10^9 points rests."""
-    n, chunk = bench.pick((20_000, 2000), (10**7, 500_000), (10**8, 10**6))
+    n, chunk = bench.pick((20_000, 10_000), (10**7, 500_000), (10**8, 10**6))
     if not bench.has("distributed"):
         return
     with TemporaryDirectory(prefix="sublra-bench-") as name:
