@@ -142,8 +142,10 @@ def _sample(model: Model, size: int, rng: np.random.Generator, threads: int) -> 
     n = len(model.factor)
     if n <= size:
         return Sample(np.arange(n), np.ones(n), take_rows(model.factor, range(n)))
-    draw = partial(_priorities, int(rng.integers(2**63)), size + 1, model.mean, model.signs)
-    parts = map_rows(draw, model.factor, threads=threads, step=16 * size)
+    # An importance is at least ½, so `size` keys lie below this bound, with ten standard deviations to spare.
+    bound = (2 * size + 20 * np.sqrt(size)) / n
+    draw = partial(_priorities, int(rng.integers(2**63)), bound, model.mean, model.signs)
+    parts = map_rows(draw, model.factor, threads=threads)
     items, keys, importance = map(np.concatenate, zip(*parts, strict=True))
     order = np.argpartition(keys, size)
     kept = np.sort(order[:size])
@@ -152,10 +154,10 @@ def _sample(model: Model, size: int, rng: np.random.Generator, threads: int) -> 
 
 
 def _priorities(
-    seed: int, size: int, mean: Array, signs: Array, span: slice, factor: Array
+    seed: int, bound: float, mean: Array, signs: Array, span: slice, factor: Array
 ) -> tuple[Positions, Array, Array]:
     # In a metric, no item's mean distance is below half the mean of all.
     importance = np.maximum(factor @ (mean * signs) / (abs(mean**2 @ signs) or 1), 0.5)
     keys = uniforms(seed, span) / importance
-    kept = np.sort(np.argsort(keys)[:size])
+    kept = np.flatnonzero(keys < bound)
     return span.start + kept, keys[kept], importance[kept]
