@@ -157,6 +157,7 @@ def _groups(keys: Positions) -> list[Positions]:
 
 def _chunk_shape(array: Any) -> tuple[int, ...]:
     """The shape of the pieces in which it is stored, or (1, 1) where any box can be read."""
+    shape: Any
     for shape in (
         getattr(array, "chunks", None),
         getattr(array, "chunkshape", None),

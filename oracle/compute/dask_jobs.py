@@ -148,7 +148,7 @@ def _run(name: str, threads: int | None, work: Callable[..., T], *args: Any) -> 
     if threads is not None:
         with _lock:
             pool = _pool(threads, os.getpid())
-        return pool.submit(_run, name, None, work, *args).result()
+        return pool.submit(lambda: _run(name, None, work, *args)).result()
     with serial_blas(), as_task(lambda: name in _abandoned), listening(_listeners.get(name, lambda entries: None)):
         return work(*args)
 

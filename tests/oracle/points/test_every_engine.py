@@ -52,7 +52,7 @@ def oracle_on(engine, request):
         else:
             if engine == "distributed":
                 stack.enter_context(dask.config.set(scheduler=request.getfixturevalue("client")))
-            yield partial(sublra.DistanceOracle, da.from_array(X, (60, -1)))
+            yield partial(sublra.DistanceOracle, da.from_array(X, (50, -1)))
 
 
 def noted(x, y, pause=0.0, interrupt_at=None):
