@@ -27,7 +27,7 @@ def compare_clusterings(
     n, generator = reader.shape[0], check_rng(rng, reader.traits.seed)
     counts = [check_clusters(count, n) for count in counts]
     plan = plan_reads(reader, rank, None, [columns for count in counts for columns in (count, 0)])
-    tried, notes = [], []
+    tried: list[Scored] = []
     with fitted(reader, plan, None, generator, progress) as basis:
         for count, search_reads, row_reads in zip(counts, plan.exact_reads[::2], plan.exact_reads[1::2], strict=True):
             found, score = cluster(reader, basis, count, search_reads, generator), None
@@ -35,5 +35,4 @@ def compare_clusterings(
                 groups = number_groups(found.assignments, reader, "assignments")
                 score, _ = mean_silhouette(reader, basis, groups, row_reads, generator)
             tried.append(Scored(found, score))
-            notes += found.notes
-    return tried, reader.queries, tuple(dict.fromkeys(notes))
+    return tried, reader.queries, tuple(dict.fromkeys(note for one in tried for note in one.found.notes))

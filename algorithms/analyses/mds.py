@@ -8,7 +8,7 @@ import numpy as np
 
 from sublra.algorithms.analyses.centring import Axes, axes_of_matrix, axes_of_model
 from sublra.algorithms.analyses.steps.fitting import Basis, Plan, check_fit, covers, fitted, open_reader, squared_twice
-from sublra.algorithms.analyses.steps.model import Model
+from sublra.algorithms.analyses.steps.model import Model, sum_rows
 from sublra.algorithms.arguments import Seed, check_rank, check_rng
 from sublra.algorithms.budget import default_budget
 from sublra.algorithms.lowrank import ErrorEstimate, Extension, LowRank
@@ -240,7 +240,7 @@ def _doubt(error: ErrorEstimate | None, model: Model, threads: int) -> float:
     """How far the fit's error E can move an eigenvalue: by Weyl's inequality, ‖J·E·J‖₂/2, which is at most ‖E‖_F/2."""
     if error is None:
         return 0.0
-    gram = sum(map_rows(_gram, model.factor, threads=threads)) * model.signs
+    gram = sum_rows(_gram, model.factor, threads=threads) * model.signs
     scale = np.abs(gram).max() or 1.0
     return error.high * scale * float(np.sqrt(abs(np.sum(gram / scale * (gram.T / scale))))) / 2
 

@@ -143,7 +143,8 @@ def _assign(reader: Reader, medoids: Positions, known: Positions, columns: Array
     The medoids' distances to the items `known` are `columns`, and are not read again.
     """
     reader.phase("assignments")
-    threads, so_far = reader.traits.threads, ()
+    threads = reader.traits.threads
+    so_far: tuple[Array, ...] = ()
     for strip in spans(len(medoids), _STRIP):
         distances = reader.complete(np.eye(len(medoids[strip])), medoids[strip], known, columns[strip].T)
         nearer = partial(_nearer, strip.start)

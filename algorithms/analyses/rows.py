@@ -14,9 +14,10 @@ import numpy as np
 
 from sublra.algorithms.analyses.steps.fitting import Basis, mismatch_notes
 from sublra.algorithms.analyses.steps.groups import Groups
+from sublra.algorithms.analyses.steps.model import sum_rows
 from sublra.algorithms.analyses.steps.strata import draw_rows
 from sublra.algorithms.analyses.steps.sums import group_sums
-from sublra.oracle.compute.rows import Beside, map_rows, take_rows
+from sublra.oracle.compute.rows import Beside, take_rows
 from sublra.oracle.indexing import Array, Positions, spans
 from sublra.oracle.reader import Reader
 
@@ -113,10 +114,10 @@ def _corrected_means(
 ) -> Means:
     n, threads, count, model = reader.shape[0], basis.threads, len(groups.sizes), basis.model
     add_up = partial(_group_totals, count)
-    totals = sum(map_rows(add_up, model.factor, groups.codes, threads=threads, step=max(8192, 32 * count)))
+    totals = sum_rows(add_up, model.factor, groups.codes, threads=threads, step=max(8192, 32 * count))
     predict = partial(_fitted_terms, terms, (totals * model.signs).T, groups.sizes)
     arrays = model.factor, model.diagonal, groups.codes
-    values = predicted = sum(map_rows(partial(_summed, predict), *arrays, threads=threads)) / n
+    values = predicted = sum_rows(partial(_summed, predict), *arrays, threads=threads) / n
 
     rows, strata, sizes = draw_rows(model.diagonal, groups, reads // n, rng, threads)
     sums, square = _read_rows(reader, rows, groups)

@@ -98,7 +98,7 @@ def _number_on_workers(groups: Any, reader: Reader, name: str) -> Groups:
     if gaps := counts[counts.index.isna()].sum():
         raise _gaps_error(name, gaps, "")
     sizes = counts.groupby(level=0, sort=False).sum()
-    like = np.empty(0, _code_type(len(sizes)))
+    like: Any = np.empty(0, _code_type(len(sizes)))
     codes = build_rows(partial(_look_up, sizes.index, like.dtype), groups, like=like, threads=threads)
     return Groups(codes, sizes.to_numpy(np.intp))
 

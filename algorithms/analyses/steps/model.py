@@ -1,7 +1,9 @@
 """A fit in the one form that the analyses use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +28,12 @@ class Model:
         """The fit itself, or the mean of the fit and its transpose."""
         factor, signs = (fit.left, fit.signs) if fit.signs is not None else _mirrored(fit, threads)
         diagonal = build_rows(partial(_diagonal, signs), factor, like=np.empty(0), threads=threads)
-        return cls(factor, signs, diagonal, sum(map_rows(_column_sums, factor, threads=threads)) / len(factor))
+        return cls(factor, signs, diagonal, sum_rows(_column_sums, factor, threads=threads) / len(factor))
+
+
+def sum_rows(visit: Callable[..., Any], *arrays: Any, **options: Any) -> Any:
+    """The sum of what `map_rows` returns."""
+    return sum(map_rows(visit, *arrays, **options))
 
 
 def _mirrored(fit: LowRank, threads: int) -> tuple[Array, Array]:

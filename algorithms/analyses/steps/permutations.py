@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from sublra.algorithms.analyses.steps.groups import Groups
-from sublra.algorithms.analyses.steps.model import Model
+from sublra.algorithms.analyses.steps.model import Model, sum_rows
 from sublra.algorithms.analyses.steps.sums import permuted_sums, within_sums
 from sublra.oracle.compute.jit import kernel
-from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.compute.threads import run_tasks
 from sublra.oracle.indexing import Array, Positions, spans
 
@@ -36,7 +35,7 @@ def on_model(model: Model, groups: Groups, strata: Groups | None, seeds: Any, th
 
     def within(shuffled: Any) -> Array:
         arrays = model.factor, model.diagonal, shuffled
-        sums = sum(map_rows(partial(_chunk_sums, count), *arrays, threads=threads, step=max(_STEP, 32 * count)))
+        sums = sum_rows(partial(_chunk_sums, count), *arrays, threads=threads, step=max(_STEP, 32 * count))
         return (np.square(sums[..., :-1]) @ model.signs - sums[..., -1]) @ (0.5 / groups.sizes)
 
     if hasattr(model.factor, "dask"):

@@ -97,7 +97,7 @@ def _refine(reader: Reader, model: Model, jury: Sample, pool: Positions, limit: 
         nearest = columns[chosen].argmin(axis=0)
         gaps = columns[chosen[nearest], everyone]
         centres = _centres(model, jury, nearest, len(chosen), tried, reader.traits.threads)
-        winners = []
+        winners: list[int] = []
         for cluster, candidates in enumerate(centres):
             inside = nearest == cluster
             # What is promised to the winners so far, and to one more, is not for trials.
@@ -108,11 +108,11 @@ def _refine(reader: Reader, model: Model, jury: Sample, pool: Positions, limit: 
                 costs = jury.weights[inside] @ reader.block(jury.items[inside], candidates)
                 if costs.min() < (1 - 1e-12) * (jury.weights[inside] @ gaps[inside]):
                     winners.append(candidates[costs.argmin()])
-        winners = np.unique(winners)
-        idle = 0 if len(winners) else idle + 1
+        winners = sorted(set(winners))
+        idle = 0 if winners else idle + 1
         if idle == _IDLE_ROUNDS:
             break
-        if len(winners):
+        if winners:
             pool, columns = np.r_[pool, winners], np.vstack([columns, reader.block(jury.items, winners).T])
             chosen = swap_medoids(columns * jury.weights, chosen)
     chosen = chosen[np.argsort(pool[chosen])]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sublra.algorithms.analyses.steps.groups import Groups
+from sublra.algorithms.analyses.steps.model import sum_rows
 from sublra.oracle.compute.rows import build_rows, map_rows
 from sublra.oracle.indexing import Array, Positions
 
@@ -30,15 +31,15 @@ def draw_rows(
 ) -> tuple[Positions, Positions, Positions]:
     """`count` rows in ascending order, the stratum of each, and the size of each stratum."""
     passes: dict[str, Any] = {"threads": threads, "step": max(_STEP, 32 * len(groups.sizes))}
-    pools, tiers = _pools(groups.sizes, count // 3), min(count // 10, _MOST_TIERS)
-    misses = sum(map_rows(partial(_misses, len(pools)), diagonal, groups.codes, **passes))
+    pools, tiers = _pools(groups.sizes, count // 3), min(max(count // 10, 1), _MOST_TIERS)
+    misses = sum_rows(partial(_misses, len(pools)), diagonal, groups.codes, **passes)
     unit = misses.sum() / groups.sizes.sum() or 1.0
     limits = _TIER * np.maximum(misses / groups.sizes, unit)
     sort = partial(_strata, pools, limits, unit, tiers)
     strata = build_rows(sort, diagonal, groups.codes, like=np.empty(0, np.int32), **passes)
 
     tally = partial(_tally, pools.max() + 1 + tiers, groups.sizes, unit)
-    sizes, weights = sum(map_rows(tally, strata, diagonal, groups.codes, **passes))
+    sizes, weights = sum_rows(tally, strata, diagonal, groups.codes, **passes)
     sizes = sizes.astype(np.intp)
     quotas = _allocate(count, sizes, weights)
     drawn = map_rows(partial(_draw, int(rng.integers(2**63)), quotas), strata, **passes)
@@ -74,7 +75,7 @@ def _least(strata: Any, keys: Array, quotas: Positions) -> Positions:
     return np.sort(order[np.arange(len(order)) - np.searchsorted(own, own) < quotas[own]])
 
 
-def _misses(count: int, span: slice, diagonal: Array, codes: Any) -> Array:
+def _misses(count: int, span: slice, diagonal: Array, codes: Any) -> Any:
     return np.bincount(codes, np.abs(diagonal), count)
 
 

@@ -25,7 +25,7 @@ def swap_medoids(distances: Array, start: Positions) -> Positions:
     """Rows of `distances` whose cost no single swap lowers, from the distinct rows `start`."""
     if len(start) == 1:
         return distances.sum(axis=1).argmin(keepdims=True)
-    distances, medoids = np.require(distances, np.float64, "CW"), np.array(start, np.intp)
+    distances, medoids = np.require(distances, np.float64, ["C", "W"]), np.array(start, np.intp)
     last_swap, least_gain = len(distances), _GAIN * abs(total_cost(distances, medoids))
     for _ in range(_MOST_PASSES):  # A pass at a time, since Ctrl-C cannot reach a kernel.
         last_swap = _pass(distances, medoids, last_swap, least_gain)
