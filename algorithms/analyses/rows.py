@@ -30,6 +30,8 @@ _CHUNK_SUMS = 1 << 18
 _MANY_GROUPS, _FEW_ROWS = 100, 16
 #: An interval from a sample allows this much for rounding, so that only an exact answer has no width.
 _ROUNDING = 1e-9
+#: A fitted mean distance below this share of the row's own is zero but for rounding.
+_NOISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,8 @@ def _fitted_terms(terms: Terms, totals: Array, sizes: Positions, factor: Array, 
     for span in spans(len(own), _CHUNK_SUMS // len(sizes)):
         sums = factor[span] @ totals
         sums[np.arange(len(sums)), own[span]] -= diagonal[span]
+        # Among duplicates a true sum is zero, and a quotient of the fit's rounding errors would be anything.
+        sums[np.abs(sums) <= _NOISE * np.abs(sums.sum(axis=1, keepdims=True)) * (sizes / sizes.sum())] = 0
         parts.append(terms(sums, own[span], sizes))
     return np.vstack(parts)
 

@@ -111,3 +111,10 @@ def test_equal_points_give_no_false_answer(budget):
 def test_permutations_must_be_a_count(count):
     with pytest.raises(ValueError, match="permutations="):
         permanova(DistanceOracle(X), GROUPS, permutations=count)
+
+
+def test_groups_of_duplicates_that_coincide_have_no_silhouette():
+    points, groups = np.eye(8)[np.arange(N) % 8], np.arange(N) % 8
+    groups[[0, 8]] = 8
+    truth = silhouette_score(cdist(points, points), groups, metric="precomputed")
+    assert silhouette(DistanceOracle(points), groups, budget=80 * N, rng=0).value == pytest.approx(truth, abs=1e-9)
