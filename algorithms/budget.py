@@ -33,8 +33,8 @@ def default_budget(oracle: Oracle, rank: int) -> int:
 
 
 def estimate_reads(shape: tuple[int, int], budget: int | None) -> int:
-    """The entries that the error estimate takes out of `budget`: m + n, within 2,000 to 12,000 and a tenth of it."""
-    wanted = min(max(sum(shape), 2000), 12_000, shape[0] * shape[1])
+    """The entries that the error estimate takes out of `budget`: 2,000 to 12,000 by the size, and at most a tenth."""
+    wanted = min(max(min(sum(shape), 4000), sum(shape) // 8, 2000), 12_000, shape[0] * shape[1])
     return wanted if budget is None else max(1, min(wanted, budget // 10))
 
 
@@ -46,17 +46,11 @@ def method_reads(oracle: Oracle, rank: int, budget: int | None) -> int:
     return total - estimate_reads(oracle.shape, total)
 
 
-def method_share(rank: int, budget: int, least_reads: int, shape: tuple[int, int], whole_reads: int | None) -> int:
-    """The part of `budget` that goes to a method, and not to the error estimate.
-
-    `whole_reads` is the cost of the matrix, for a method that finds its exact error where it can read it all.
-    """
-    if whole_reads is not None and budget >= whole_reads:
-        return budget
+def method_share(rank: int, budget: int, least_reads: int, shape: tuple[int, int], _: None = None) -> int:
+    """The part of `budget` that goes to a method, and not to the error estimate."""
     share = budget - estimate_reads(shape, budget)
     if share < least_reads:
-        needed = least_reads + min(_LEAST_ESTIMATE_READS, shape[0] * shape[1])
-        require_budget(rank, needed if whole_reads is None else min(needed, whole_reads), budget)
+        require_budget(rank, least_reads + min(_LEAST_ESTIMATE_READS, shape[0] * shape[1]), budget)
     return max(share, least_reads, 1)
 
 

@@ -17,6 +17,7 @@ from sublra.algorithms.io.archive import plain_labels, read_archive, write_archi
 from sublra.algorithms.io.csv import write_csv
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.compute.rows import take_rows
 from sublra.oracle.indexing import Array, Positions, check_index, positions
 from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader, Receipt
@@ -33,6 +34,8 @@ class ErrorEstimate:
     value: float
     low: float
     high: float
+    explained: float | None = None
+    note: str | None = None
 
     def __str__(self) -> str:
         if self.low == self.high:
@@ -100,6 +103,8 @@ class LowRank:
     extension: Extension | None = None
     #: Where set, `right` is `left` with its columns times these signs, and is formed only when it is asked for.
     signs: Array | None = None
+    #: The rows that an m × n fit read whole, from which a later fit can start.
+    row_landmarks: Positions | None = None
 
     dtype = np.dtype(np.float64)
     ndim = 2
@@ -158,7 +163,7 @@ class LowRank:
     def T(self) -> "LowRank":
         if self.signs is not None:
             return self
-        return self.replace(left=self.right, right=self.left, labels=None, extension=None)
+        return self.replace(left=self.right, right=self.left, labels=None, extension=None, row_landmarks=None)
 
     def __matmul__(self, other: Any) -> Array:
         if isinstance(other, LowRank):
@@ -188,7 +193,7 @@ class LowRank:
         what = f"A dense {len(rows):,} × {len(cols):,} matrix"
         require_memory(8 * len(rows) * len(cols), what, "Use fit @ v, or take it in pieces with fit.block(i, j).")
         right, signs = self.signed_right
-        return (np.asarray(self.left[positions(rows)]) * signs) @ np.asarray(right[positions(cols)]).T
+        return (take_rows(self.left, rows) * signs) @ take_rows(right, cols).T
 
     def to_dense(self) -> Array:
         """The whole m × n array. It is refused if it cannot fit in memory."""
@@ -223,9 +228,13 @@ class LowRank:
             write_csv(path, np.asarray(self.left), [f"factor_{c + 1}" for c in range(self.rank)], labels)
             return
         facts = {name: getattr(self, name) for name in (*_SAVED_FACTS, *_OPTIONAL_FACTS)}
-        arrays = {"left": self.left, "right": self.right, "signs": self.signs, "labels": labels}
+        right = self.right if self.signs is None else self.left * self.signs  # On Dask this stays lazy.
+        arrays = {"left": self.left, "right": right, "signs": self.signs, "labels": labels}
         if self.extension is not None:
             arrays |= {"landmarks": self.extension.landmarks, "extension": self.extension.weights}
+            facts["shift"] = self.extension.shift
+        if self.row_landmarks is not None:
+            facts["row_landmarks"] = self.row_landmarks.tolist()
         write_archive(path, facts | {"error": self.error and asdict(self.error)}, arrays)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -258,10 +267,16 @@ class LowRank:
     def _summary(self) -> dict[str, str]:
         m, n = self.shape
         summary = {"shape": f"{m:,} × {n:,}", "rank": str(self.rank)}
+        if self.metric is not None:
+            summary["metric"] = self.metric
+        if self.squared:
+            summary["squared"] = "True"
         if self.method is not None:
             summary["method"] = self.method
         summary["reads"] = f"{self.queries:,} ({100 * self.queries / max(1, m * n):.3g}% of the matrix)"
         summary["error"] = "not estimated" if self.error is None else str(self.error)
+        if self.error is not None and self.error.explained is not None:
+            summary["explained"] = f"{self.error.explained:.4g}"
         return summary
 
     @property
@@ -327,7 +342,9 @@ def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
     if weights is not None:
         if landmarks is None or weights.shape != (len(landmarks), fit.rank):
             raise ValueError("the extension does not match the landmarks")
-        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric))
+        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric, facts.get("shift", 0.0)))
+    if "row_landmarks" in facts:
+        fit = fit.replace(row_landmarks=positions(check_index(facts["row_landmarks"], fit.shape[0], "row")))
     return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)
 
 

@@ -55,10 +55,12 @@ class Method:
     least_reads: Callable[..., int]
     #: Whether a broken triangle inequality earns a note.
     needs_metric: bool = True
-    #: Whether a budget of the whole matrix gives the optimum and its error, so that no estimate is set aside.
-    exact_when_covered: bool = False
-    #: `(reader, tol, highest rank, budget, rng)` gives a fit, with its error, of the rank that meets `tol`.
+    #: Whether it finds its own error within its budget, as one can that knows which entries it has read.
+    estimates_error: bool = False
+    #: `(reader, tol, highest rank, budget, **options)` gives a fit, with its error, of the rank that meets `tol`.
     to_tolerance: Callable[..., LowRank] | None = None
+    #: `(reader, budget, **options)` gives a fit, with its error, of the rank that those reads fit best.
+    to_budget: Callable[..., LowRank] | None = None
 
     def least_reads_for(self, reader: Reader, rank: int, options: Mapping[str, Any]) -> int:
         """`least_reads` for a call with these options. It gets a copy of `rng`, since a need may depend on a draw."""

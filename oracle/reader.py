@@ -6,16 +6,19 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from sublra.oracle.audit import Audit
+from sublra.oracle.audit import TRIANGLE_ITEMS, Audit
 from sublra.oracle.base import Oracle, child_ledger
-from sublra.oracle.indexing import Array, Index, Positions, check_index, compose, positions, spans
+from sublra.oracle.indexing import Array, Index, Positions, check_index, complement, compose, positions
+from sublra.oracle.memo import Memo
 from sublra.oracle.source import Source, SparseSource, Traits
 from sublra.oracle.squared import Squared
 
 #: A symmetry that is not known is tried on one pair for so many planned reads, but on no fewer and no more than these.
 _READS_PER_TRIED_PAIR, _TRIED_PAIRS = 400, (6, 128)
-#: A triangle is read in strips of this many columns.
-_STRIP = 64
+#: A triangle is cut into blocks, down to triangles of this side, which are read pair by pair.
+_SMALL_TRIANGLE = 32
+#: A block is read in one piece, remembered entries and all, unless they are more than this share of it.
+_FEW_REPEATS = 0.003
 
 
 class Receipt(NamedTuple):
@@ -41,6 +44,7 @@ class Reader(Oracle):
         self.audit: Audit = oracle.audit if isinstance(oracle, Reader) else Audit(self.traits)
         #: The user's number for each row, by which findings name it.
         self._numbers: Index = range(self.shape[0])
+        self._memo: Memo | None = None
 
     @property
     def traits(self) -> Traits:
@@ -87,7 +91,7 @@ class Reader(Oracle):
             step, i = np.divmod(np.random.default_rng(0).choice(n * (n - 1) // 2, count, replace=False), n)
             j = (i + step + 1) % n
             there, back = np.split(self._unsquared(self.entries(np.r_[i, j], np.r_[j, i])), 2)
-            self.audit.mirrored(*(positions(compose(self._numbers, at)) for at in (i, j)), there, back)
+            self.audit.mirrored(self._numbered(i), self._numbered(j), there, back)
 
     def whole(self) -> Array:
         """The matrix. A symmetric one is read as a triangle."""
@@ -99,17 +103,22 @@ class Reader(Oracle):
         square = self.among(items)
         if not self.zero_diagonal:
             np.fill_diagonal(square, self.entries(items, items))
-        self.inspect(items[:_STRIP], square[:_STRIP, :_STRIP])
+        self.inspect(items[:TRIANGLE_ITEMS], square[:TRIANGLE_ITEMS, :TRIANGLE_ITEMS])
         return square
 
     def among(self, items: Positions) -> Array:
         """A[items][:, items] of a symmetric matrix, from one read of each pair. The diagonal is left at zero."""
-        square = np.zeros((len(items), len(items)))
-        for strip in spans(len(items), _STRIP):
-            if strip.stop < len(items):
-                square[strip.stop :, strip] = self.block(items[strip.stop :], items[strip])
-            i, j = (at + strip.start for at in np.nonzero(np.tri(strip.stop - strip.start, k=-1, dtype=bool)))
-            square[i, j] = self.entries(items[i], items[j])
+        square, triangles, pairs = np.zeros((len(items), len(items))), [(0, len(items))], []
+        while triangles:
+            start, stop = triangles.pop()
+            if stop - start > _SMALL_TRIANGLE:
+                half = start + (stop - start + 15) // 16 * 8  # In whole vector lanes.
+                square[half:stop, start:half] = self.block(items[half:stop], items[start:half])
+                triangles += [(start, half), (half, stop)]
+            else:
+                pairs.append(start + np.argwhere(np.tri(stop - start, k=-1, dtype=bool)))
+        i, j = np.concatenate(pairs).T
+        square[i, j] = self._entries(items[i], items[j], keep=False)
         return square + square.T
 
     @property
@@ -122,14 +131,34 @@ class Reader(Oracle):
         """The squares of the entries, on the same count. The audit goes on seeing the entries themselves."""
         return self._on(Squared(self._source, self.audit))
 
+    def remembering(self) -> "Reader":
+        """This reader, but one that pays for a scattered pair of a symmetric matrix once, in either order."""
+        reader = copy(self)
+        reader._memo = Memo(self.shape[0]) if self.symmetric else None
+        return reader
+
     def restrict(self, rows: Index, cols: Index) -> "Reader":
         """A submatrix that will be read many times, on the same count. One index twice keeps a symmetry."""
         reader = self._on(self._source.restrict(rows, cols))
-        reader._numbers = rows
+        reader._numbers, reader._memo = rows, self._memo if rows is cols else None
         return reader
 
     def block(self, i: Any, j: Any) -> Array:
         rows, cols = self._check(i, j)
+        few = _FEW_REPEATS * len(rows) * len(cols)
+        if self._memo is None or len(self._memo) <= few:
+            return self._block(rows, cols)
+        rows, cols = positions(rows), positions(cols)
+        touched = self._memo.rows_touched(self._numbered(rows), self._numbered(cols))
+        if len(touched) <= few:
+            return self._block(rows, cols)
+        block, others = np.empty((len(rows), len(cols))), complement(touched, len(rows))
+        block[others] = self._block(rows[others], cols)
+        pairs = np.repeat(rows[touched], len(cols)), np.tile(cols, len(touched))
+        block[touched] = self._entries(*pairs, keep=False).reshape(len(touched), len(cols))
+        return block
+
+    def _block(self, rows: Index, cols: Index) -> Array:
         block = super().block(rows, cols)
         self._audit_magnitude(block)
         self.audit.keep_witnesses(self._source, block, rows, cols)
@@ -138,7 +167,15 @@ class Reader(Oracle):
         return block
 
     def entries(self, i: Any, j: Any) -> Array:
-        values = super().entries(i, j)
+        return self._entries(i, j, keep=True)
+
+    def _entries(self, i: Any, j: Any, *, keep: bool) -> Array:
+        read = super().entries
+        if self._memo is None or not (keep or len(self._memo)):
+            values = read(i, j)
+        else:
+            i, j = map(positions, self._check(i, j))
+            values = self._memo.fetch(self._numbered(i), self._numbered(j), lambda at: read(i[at], j[at]), keep=keep)
         self._audit_magnitude(values)
         return values
 
@@ -182,6 +219,9 @@ class Reader(Oracle):
         self.audit.conclude()
         notes = self.audit.notes if needs_metric else self.audit.notes_for_any_matrix
         return Receipt(self.queries, dict(self._ledger.phases), notes, self.traits)
+
+    def _numbered(self, places: Positions) -> Positions:
+        return positions(compose(self._numbers, places))
 
     def _audit_magnitude(self, values: Array) -> None:
         if not self.traits.squared:  # `Squared` has shown the audit these entries already.

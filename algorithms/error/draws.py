@@ -9,7 +9,6 @@ import numpy as np
 from sublra.algorithms.error.exact import NOT_FINITE
 from sublra.oracle.compute.rows import map_rows
 from sublra.oracle.indexing import Array, Positions, spans
-from sublra.oracle.reader import Reader
 
 
 @dataclass(frozen=True)
@@ -49,14 +48,17 @@ def _squares_times(chunk: Array, weights: Array) -> Array:
 
 
 class FactorRows:
-    """A factor's Gram matrix, and draws of its rows, from one pass over it for each."""
+    """The Gram matrix and the sum of a factor's rows, and draws of them, from one pass over it for each.
 
-    def __init__(self, reader: Reader, factor: Array, signs: Array | None = None) -> None:
-        self.reader, self.factor = reader, factor
-        starts, sizes, grams, diagonals = zip(
-            *map_rows(partial(_summarize, signs), factor, threads=reader.traits.threads), strict=True
-        )
-        self.gram, self.squared_diagonal = reduce(np.add, grams), sum(diagonals)
+    The rows `skipped` are left out of all three.
+    """
+
+    def __init__(self, factor: Array, signs: Array | None, skipped: Positions, threads: int) -> None:
+        self.factor, self.skipped, self.threads = factor, np.sort(skipped), threads
+        parts = map_rows(partial(_summarize, signs, self.skipped), factor, threads=threads)
+        starts, sizes, grams, sums, diagonals = zip(*parts, strict=True)
+        self.count, self.gram, self.sum = sum(sizes), reduce(np.add, grams), reduce(np.add, sums)
+        self.squared_diagonal, self.trace = np.sum(diagonals, axis=0)
         if not np.isfinite(self.gram).all():
             raise ValueError(NOT_FINITE)
         # Our factors' columns are close to orthogonal, so these scores are close to the leverages. Any would be fair.
@@ -65,40 +67,48 @@ class FactorRows:
         scales = np.divide(1, energy * live.sum(), out=np.zeros_like(energy), where=live)
         # A point whose own zero distance is fitted badly is fitted badly among its neighbours too.
         on_diagonal = 1 / self.squared_diagonal if self.squared_diagonal > 1e-24 * energy.max(initial=0) ** 2 else 0
-        parts = 1 + int(live.any()) + int(on_diagonal > 0)
-        self.law = _Law(1 / len(factor) / parts, scales / parts, on_diagonal / parts, signs)
+        shares = 1 + int(live.any()) + int(on_diagonal > 0)
+        self.law = _Law(1 / max(self.count, 1) / shares, scales / shares, on_diagonal / shares, signs)
         masses = [
-            size * self.law.floor + gram.diagonal() @ self.law.scales + diagonal * self.law.on_diagonal
+            size * self.law.floor + gram.diagonal() @ self.law.scales + diagonal[0] * self.law.on_diagonal
             for size, gram, diagonal in zip(sizes, grams, diagonals, strict=True)
         ]
-        edges = np.concatenate([[0], np.cumsum(masses)[:-1], [np.inf]])
-        self.bounds = {start: (edges[c], edges[c + 1]) for c, start in enumerate(starts)}
+        edges = np.concatenate([[0], np.cumsum(masses)])
+        self.bounds = {start: tuple(edges[c : c + 2] / (edges[-1] or 1)) for c, start in enumerate(starts)}
 
     def draw(self, counts: list[int], rng: np.random.Generator) -> list[Draws]:
         """Independent samples of these sizes, each stratified and in random order."""
-        points = [(np.arange(count) + rng.random(count)) / count for count in counts]
-        parts = map_rows(
-            partial(_locate, points, self.bounds, self.law), self.factor, threads=self.reader.traits.threads
-        )
+        points = [(np.arange(count) + rng.random(count)) / count * (1 - 1e-15) for count in counts]
+        locate = partial(_locate, points, self.bounds, self.law, self.skipped)
+        parts = map_rows(locate, self.factor, threads=self.threads)
         samples = (Draws(*map(np.concatenate, zip(*pieces, strict=True))) for pieces in zip(*parts, strict=True))
         return [sample[rng.permutation(len(sample.index))] for sample in samples]
 
 
-def _summarize(signs: Array | None, span: slice, chunk: Array) -> tuple[int, int, Array, float]:
+def _within(rows: Positions, span: slice) -> Positions:
+    """Those of the ascending `rows` that lie in the span, counted from its start."""
+    return rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
+
+
+def _summarize(signs: Array | None, skipped: Positions, span: slice, chunk: Array) -> tuple[Any, ...]:
+    if len(mine := _within(skipped, span)):
+        chunk = np.delete(chunk, mine, axis=0)
     diagonal = np.zeros(1) if signs is None else _squares_times(chunk, signs)
     # Unlike `@`, np.dot lets go of the GIL however small its result is.
-    return span.start, len(chunk), np.dot(chunk.T, chunk), float(np.dot(diagonal, diagonal))
+    gram, total = np.dot(chunk.T, chunk), np.dot(np.ones(len(chunk)), chunk)
+    return span.start, len(chunk), gram, total, (np.dot(diagonal, diagonal), diagonal.sum())
 
 
 def _locate(
-    samples: list[Array], bounds: dict[int, tuple[float, float]], law: _Law, span: slice, chunk: Array
+    samples: list[Array], bounds: dict[int, tuple[float, ...]], law: _Law, skipped: Positions, span: slice, chunk: Array
 ) -> list[tuple[Positions, Array, Array]]:
     """For each sample of ascending points in [0, 1), the rows of this chunk on which they fall."""
     low, high = bounds[span.start]
     probability = law(chunk)
-    running, found = low + np.cumsum(probability), []
+    probability[_within(skipped, span)] = 0
+    running, found = np.cumsum(probability), []
     for points in samples:
         mine = points[np.searchsorted(points, low) : np.searchsorted(points, high)]
-        rows = np.minimum(np.searchsorted(running, mine, side="right"), len(chunk) - 1)
+        rows = np.searchsorted(running, np.minimum(mine - low, running[-1] * (1 - 1e-15)), side="right")
         found.append((rows + span.start, probability[rows], chunk.take(rows, axis=0)))
     return found

@@ -13,10 +13,6 @@ from sublra.oracle.reader import Reader
 _ROWS_AT_ONCE = 1 << 16
 
 
-def row_errors(reader: Reader, fit: LowRank, rows: Positions) -> tuple[Array, Array]:
-    return row_sums(reader, fit, rows)[:2]
-
-
 def row_sums(reader: Reader, fit: LowRank, rows: Positions) -> tuple[Array, Array, Array]:
     """‖a − b‖², ‖a‖² and Σa for these rows a of A and b of the fit. The first is good to about 1e-16 of the second."""
     right = np.asarray(fit.right)

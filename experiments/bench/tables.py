@@ -109,7 +109,9 @@ def slivers(bench: Bench) -> Iterator[Figure]:
         X, Y = np.split(datasets.subsample(images, bench.pick(500, 2000, 2000)), [bench.pick(300, 1200, 1200)])
         distances = cdist(X, Y)
         oracles = {"capped ℓ2": MatrixOracle(np.minimum(distances, np.quantile(distances, 0.001)))}
-        for metric, oracle in (oracles | {name: DistanceOracle(X, Y, metric=name) for name in ("hamming", "linf")}).items():
+        for metric, oracle in (
+            oracles | {name: DistanceOracle(X, Y, metric=name) for name in ("hamming", "linf")}
+        ).items():
             record_runs(bench, "slivers", bench.exact("images", metric, oracle), RANKS, range(bench.pick(1, 10, 20)))
             runs = bench.table("slivers")
             yield _coverage(f"Images, {metric}, m × n: intervals that hold", runs[runs["metric"] == metric], 85)

@@ -69,3 +69,23 @@ def test_an_extension_that_cannot_work_says_what_can(fit):
         fit.extend(sublra.DistanceOracle(NEW, X[:3]))
     with pytest.raises(ValueError, match="Fit with the default method"):
         sublra.LowRank(X, X).extend(sublra.DistanceOracle(NEW, X))
+
+
+@pytest.mark.parametrize("name", ["fit.npz", "fit.zarr"])
+def test_a_fit_knows_its_metric_and_power_also_after_loading(name, tmp_path):
+    oracle = sublra.DistanceOracle(X, metric="manhattan")
+    made = sublra.approximate(oracle, 12, squared=True, rng=0)
+    made.save(tmp_path / name)
+    fit = sublra.load(tmp_path / name)
+    assert (fit.metric, fit.squared, fit.error) == ("l1", True, made.error)
+    assert all(word in repr(fit) for word in ("metric=l1", "squared=True", "explained=0.9"))
+    assert sublra.exact_error(oracle, fit) == pytest.approx(relative_error(cdist(X, X, "cityblock") ** 2, made))
+    new = fit.extend(sublra.DistanceOracle(NEW, X, metric="l1"))
+    assert np.linalg.norm(cdist(NEW, X, "cityblock") ** 2 - new.to_dense()) < 0.1 * np.linalg.norm(new.to_dense())
+
+
+@pytest.mark.parametrize("use", [sublra.estimate_error, sublra.exact_error, lambda oracle, fit: fit.extend(oracle)])
+def test_an_oracle_of_another_metric_warns_with_both_names(use):
+    fit = sublra.approximate(sublra.DistanceOracle(X, metric="l1"), 4, rng=0)
+    with pytest.warns(UserWarning, match="under 'l1', and this oracle uses 'l2'"):
+        use(sublra.DistanceOracle(X), fit)

@@ -12,17 +12,23 @@ from support import ROOT
 #: In each folder, an entry imports only from the entries before it. One that is not listed comes last, so only the
 #: folder's `__init__.py` may import it: no method imports another. A folder that is not listed just has no circle.
 ORDERS = {
-    "": "metrics oracle algorithms experiments files cli",
+    "": "metrics oracle algorithms files experiments cli",
     "metrics": "containers items base kernels survey named jitted callables registry",
     "metrics.named": "row scipy vectors",
-    "oracle": "indexing memory ledger compute source audit squared base reader function matrix graph points recorder",
+    "oracle": (
+        "indexing memory ledger compute source audit squared memo base reader "
+        "function on_disk matrix graph points recorder"
+    ),
     "oracle.compute": "blas progress threads dask_jobs dask_arrays rows",
     "oracle.graph": "adjacency searches",
-    "oracle.points": "threads executor cluster",
+    "oracle.points": "products threads executor cluster",
     "algorithms": "numerics arguments budget io lowrank error method steps methods registry progress driver",
-    "algorithms.error": "sparse exact draws",
+    "algorithms.error": "sparse exact draws interval lines",
     "algorithms.methods": "",
-    "algorithms.methods.pivoted": "pilot plan landmarks holdout core skeleton rare_points whole fixed_rank tolerance",
+    "algorithms.methods.pivoted": (
+        "pilot plan landmarks misses core skeleton start rare_points whole fixed_rank tolerance"
+    ),
+    "algorithms.methods.pivoted.core": "holdout damping bases",
     "algorithms.analyses": "steps centring rows medoids silhouette",
     "experiments.claims": "counts formula claim instances trials evidence verdict check",
     "files": "model source cells formats meaning read",

@@ -1,44 +1,61 @@
-"""The default method at a given rank."""
-
-from typing import NoReturn
+"""The default method within a budget: at a given rank, or at the rank that those reads fit best."""
 
 import numpy as np
 
-from sublra.algorithms.budget import default_budget, method_reads
+from sublra.algorithms.budget import default_budget
+from sublra.algorithms.error.estimate import with_estimate
 from sublra.algorithms.lowrank import LowRank
-from sublra.algorithms.methods.pivoted import plan
-from sublra.algorithms.methods.pivoted.rare_points import pilot_with_strays
-from sublra.algorithms.methods.pivoted.skeleton import Columns, Cross, Skeleton
-from sublra.algorithms.methods.pivoted.whole import best_fit, read_whole
+from sublra.algorithms.methods.pivoted import plan, rare_points
+from sublra.algorithms.methods.pivoted.start import Landmarks, landmarks_of, open_skeleton, refuse_asymmetry
+from sublra.algorithms.methods.pivoted.whole import best_fit, read_whole, smallest_rank
+from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader
 
+#: Without a rank, the least is taken whose error on the holdout is within this factor of the best.
+_AS_GOOD = 1.005
 
-def to_rank(reader: Reader, rank: int, budget: int | None, rng: np.random.Generator) -> LowRank:
-    if not reader.queries and (budget or default_budget(reader, rank)) < reader.cost():
-        reader.try_symmetry(min(budget or default_budget(reader, rank), reader.whole_cost) - 256)
-    if (budget or default_budget(reader, rank)) - reader.queries >= reader.whole_cost:
-        return best_fit(read_whole(reader), rank, reader.symmetric, rng)
-    total, symmetric = method_reads(reader, rank, budget), reader.symmetric
-    if reader.queries and total - reader.queries < plan.least_budget(reader, 1):
+
+def within_budget(
+    reader: Reader, rank: int | None, budget: int | None, start: LowRank | None, rng: np.random.Generator
+) -> LowRank:
+    """A fit and its error. Either `rank` or `budget` may be left out."""
+    given, lowest = landmarks_of(start, reader), rank or 1
+    if (budget or default_budget(reader, lowest)) < reader.cost():
+        reader.try_symmetry(min(budget or default_budget(reader, lowest), plan.least_reads(reader, lowest) * 2))
+    budget = budget or default_budget(reader, lowest)  # Only now, since a presumed symmetry may have failed.
+    if budget - reader.queries >= reader.whole_cost:
+        A = read_whole(reader)
+        return best_fit(A, rank or smallest_rank(A, 1e-12), reader.symmetric, rng)
+    if reader.audit.asymmetric and budget - reader.queries < plan.least_reads(reader, lowest):
         refuse_asymmetry(reader)
-    lines = min(plan.landmark_counts(reader, total - reader.queries, rank))
-    reads = plan.probe_reads(total - reader.queries, lines)
-
-    skeleton: Skeleton = (Columns if symmetric else Cross)(reader, plan.pilot_size(lines), rng)
-    skeleton.grow(*plan.landmark_counts(reader, total - reader.queries - reads, rank))
-    while isinstance(skeleton, Columns) and reader.symmetric:
-        wider = pilot_with_strays(skeleton, total - reader.queries - reads - plan.least_budget(reader, 2 * rank))
-        if wider is None:
-            break
-        skeleton = Columns(reader, wider, rng)
-        skeleton.grow(*plan.landmark_counts(reader, total - reader.queries - reads, rank))
-    if symmetric and not reader.symmetric:
-        return to_rank(reader, rank, budget, rng)
-    return skeleton.finish(skeleton.core(rank, skeleton.probe(reads)))
+    return _sampled(reader.remembering(), rank, budget, given, Landmarks.none(), rng)
 
 
-def refuse_asymmetry(reader: Reader) -> NoReturn:
-    raise ValueError(
-        f"The metric proved asymmetric after {reader.queries:,} reads, which leaves too little of the budget to fit "
-        "rows and columns apart. Pass symmetric=False to the oracle, or raise budget."
-    )
+def _sampled(
+    reader: Reader, rank: int | None, budget: int, given: Landmarks, rare: Landmarks, rng: np.random.Generator
+) -> LowRank:
+    """`given` are the first landmarks, and the `rare` points join the pilots."""
+    lowest = rank or 1
+    holdout_reads, estimate_reads = plan.checking_reads(reader, budget - reader.queries, lowest)
+
+    def counts() -> tuple[int, int]:
+        return plan.landmark_counts(reader, budget - reader.queries - holdout_reads - estimate_reads, lowest)
+
+    skeleton = open_skeleton(reader, plan.pilot_size(min(counts())), given, rare, counts, rng)
+    if exact := rank is not None and rare_points.is_exact(skeleton, rank):
+        skeleton.keep(*rare_points.essential_landmarks(skeleton))
+    core, holdout = skeleton.choose_core(rank or min(skeleton.counts), holdout_reads)
+    if rank is None:
+        errors, _ = core.errors_by_rank(holdout)
+        core = core.cut(int(np.argmax(errors <= _AS_GOOD * errors.min() + 1e-14)) + 1)
+        if not reader.traits.remote:
+            require_memory(8 * core.to_left.shape[1] * sum(reader.shape), "The best factors", "Pass a rank.")
+    fit, lines = skeleton.finish(core)
+
+    if exact and budget - reader.queries >= plan.least_reads(reader, 2 * lowest):
+        found = Landmarks(*rare_points.rare_points(skeleton, fit))
+        if len(found.rows) or len(found.cols):
+            return _sampled(
+                reader, rank, budget, Landmarks(skeleton.rows.landmarks, skeleton.cols.landmarks), rare + found, rng
+            )
+    return with_estimate(reader, fit, min(estimate_reads, budget - reader.queries), rng, lines)

@@ -1,75 +1,87 @@
-"""One side of the default method's sample: a pilot of rows, and the landmarks that are drawn among them."""
+"""Step 2, for one axis: a pilot of rows, what has been read of them, and how landmarks are drawn among them."""
 
 import numpy as np
 
 from sublra.algorithms.methods.pivoted.pilot import Pilot
-from sublra.oracle.indexing import Array, Positions
-
-#: Rows that agree on this many lines are taken for one point, repeated.
-_TELLING_LINES = 2
+from sublra.oracle.indexing import Array, Positions, complement, positions
 
 
 class Side:
-    """`chosen` are the landmarks among the pilot's rows, and `lines` all its rows' entries at the landmark columns."""
+    """`chosen` are the landmark rows, by their places in the pilot. `lines` is the pilot at the landmark columns."""
 
     def __init__(self, pilot: Pilot) -> None:
-        self.pilot, self.scores = pilot, pilot.mass
+        self.pilot = pilot
         self.chosen: Positions = np.zeros(0, np.intp)
-        self.lines: Array = np.zeros((len(pilot), 0))
-        self._storage = np.zeros((0, len(pilot)))
-        #: How many of the lines came in the last batch.
-        self.newest = 0
+        self.lines = self._storage = np.zeros((len(pilot), 0))
         #: Each row's nearest landmark column, and its distance from it.
         self.nearest, self.gap = np.zeros(len(pilot), np.intp), np.full(len(pilot), np.inf)
-        # A random combination of each row's lines, which is equal for equal rows.
-        self._marks = np.zeros(len(pilot))
+        #: A random combination of each row's lines. Rows with equal marks are of one *kind*: no line tells them apart.
+        self.marks = np.zeros(len(pilot))
+
+    @property
+    def landmarks(self) -> Positions:
+        """`chosen`, as rows of the matrix."""
+        return positions(self.pilot.index)[self.chosen]
+
+    @property
+    def others(self) -> Positions:
+        """The places of the rows that are not landmarks."""
+        return complement(self.chosen, len(self.pilot))
+
+    def reserve(self, count: int) -> None:
+        """Make room for `count` lines in all."""
+        if count > self._storage.shape[1]:
+            self._storage = np.empty((len(self.pilot), count))
+            self._storage[:, : self.lines.shape[1]] = self.lines
 
     def extend(self, lines: Array, rng: np.random.Generator) -> None:
         """Take in the entries at some more landmark columns."""
-        have, self.newest = self.lines.shape[1], lines.shape[1]
-        if have + self.newest > len(self._storage):
-            self._storage = np.empty((3 * (have + self.newest), len(lines)))
-            self._storage[:have] = self.lines.T
-        self._storage[have : have + self.newest] = lines.T
-        self.lines = self._storage[: have + self.newest].T
-        sizes = np.abs(lines)
-        nearest = sizes.argmin(axis=1)
-        gap = sizes[np.arange(len(lines)), nearest]
+        have = self.lines.shape[1]
+        self.reserve(have + lines.shape[1])
+        self.lines = self._storage[:, : have + lines.shape[1]]
+        self.lines[:, have:] = lines
+        nearest = lines.argmin(axis=1)
+        gap = lines[np.arange(len(lines)), nearest]
         self.nearest, self.gap = np.where(gap < self.gap, have + nearest, self.nearest), np.minimum(gap, self.gap)
-        self._marks += np.einsum("ij,j->i", lines, rng.random(self.newest))
+        # Unlike BLAS, einsum rounds equal rows alike wherever they lie.
+        self.marks += np.einsum("ij,j->i", lines, rng.random(lines.shape[1]))
 
-    def choose(self, count: int, rng: np.random.Generator) -> Positions:
-        """Draw `count` more landmarks, each with a chance in proportion to its score.
+    def draw(self, count: int, scores: Array, apart: Array, rng: np.random.Generator) -> Positions:
+        """`count` more landmarks, each with a chance in proportion to its score.
 
         The draw is systematic, along an order that keeps neighbours together. So every cluster gets close to its
-        due, where independent draws would starve some, and the starved ones would set the error.
+        due, where independent draws would starve some, and the starved ones would set the error. `apart` holds
+        distances between the landmark columns.
         """
-        scores = self.scores / (self.scores.max() or 1)
-        if self.lines.shape[1] >= _TELLING_LINES:
-            # One row stands for all its repeats, which are drawn only when nothing else is left.
-            _, first, group = np.unique(self._marks, return_index=True, return_inverse=True)
-            scores = np.bincount(first[group], scores, len(scores))
-        order, free = self._order(rng), np.ones(len(scores), dtype=bool)
-        free[self.chosen] = False
-        order = order[free[order]]
-        batch = order[_systematic(scores[order] + 1e-100, count, rng)]
-        self.chosen = np.concatenate([self.chosen, batch])
-        return batch
+        sure = self._unseen_kinds(count // 2)
+        order = rng.permutation(complement(np.concatenate([self.chosen, sure]), len(scores)))
+        if len(apart):
+            order = order[np.argsort(_tour(apart)[self.nearest[order]], kind="stable")]
+        scores = scores[order] / (scores.max() or 1) + 1e-100
+        return np.concatenate([sure, order[_systematic(scores, count - len(sure), rng)]])
 
-    def _order(self, rng: np.random.Generator) -> Positions:
-        """The rows by their nearest landmark column, and those columns along a nearest-neighbour tour."""
-        shuffled = rng.permutation(len(self.pilot))
-        if not (len(self.chosen) and self.lines.shape[1]):
-            return shuffled
-        crossing = self.lines[self.chosen]
-        gram = crossing.T @ crossing
-        apart = gram.diagonal() - 2 * gram
-        stop, here = np.zeros(len(gram), np.min_scalar_type(len(gram))), 0  # A small type sorts by radix.
-        for step in range(1, len(gram)):
-            apart[:, here] = np.inf
-            here = int(apart[here].argmin())
-            stop[here] = step
-        return shuffled[np.argsort(stop[self.nearest[shuffled]], kind="stable")]
+    def _unseen_kinds(self, most: int) -> Positions:
+        """A row of each kind that has no landmark, if there are at most so many such kinds.
+
+        The rows may then be a few points, repeated, and each needs a landmark however rare it is.
+        """
+        none, limit = self.chosen[:0], len(self.chosen) + most
+        if not self.lines.size or len(np.unique(self.marks[: 2 * limit])) > limit:
+            return none
+        marks, rows = np.unique(self.marks, return_index=True)
+        unseen = rows[~np.isin(marks, self.marks[self.chosen])]
+        return unseen if len(unseen) <= most else none
+
+
+def _tour(apart: Array) -> Positions:
+    """When a walk that always goes on to the nearest place not yet seen comes to each."""
+    apart = apart.copy()
+    arrival, here = np.zeros(len(apart), np.min_scalar_type(len(apart))), 0  # A small type sorts by radix.
+    for step in range(1, len(apart)):
+        apart[:, here] = np.inf
+        here = int(apart[here].argmin())
+        arrival[here] = step
+    return arrival
 
 
 def _systematic(scores: Array, count: int, rng: np.random.Generator) -> Positions:

@@ -1,29 +1,24 @@
-"""How the default method divides a budget among its pilot, its landmarks and the entries that tune its core."""
+"""How the default method divides a budget among its pilot, its landmarks, its holdout and its error estimate."""
 
-from math import sqrt
+from math import isqrt, sqrt
 
+from sublra.algorithms.budget import estimate_reads
 from sublra.algorithms.methods.pivoted.pilot import pilot_reads
 from sublra.oracle.reader import Reader
 
 #: The most by which the cheaper side's landmarks outnumber the other's.
 _LOPSIDED = 3
-#: A graph pays a search for each landmark, and some 70 more for the core and the error. It keeps this share.
-_SEARCH_SHARE = 0.9
-
-
-def line_cost(reader: Reader) -> int:
-    """The reads for one more landmark: a column, or without symmetry a row and a column."""
-    return reader.shape[0] if reader.symmetric else sum(reader.shape)
+#: A graph pays a search for each landmark, and some 70 more for the holdout and the estimate. It spends this share.
+_SEARCH_SHARE = 0.88
+#: The core costs the cube of the landmarks, and more than this many, or than 12·k, would hardly improve the fit.
+_MOST_LANDMARKS = 3000
+#: Enough entries to tell a few cores apart.
+_HOLDOUT_READS = 4000
 
 
 def pilot_size(landmarks: int) -> int:
     """Enough rows to choose among, and to tell the leading directions apart."""
     return max(2000, 6 * landmarks)
-
-
-def probe_reads(budget: int, landmarks: int) -> int:
-    """The fresh entries on which the core is chosen."""
-    return max(1, min(budget // 16, 2000 + 10 * landmarks))
 
 
 def setup_reads(reader: Reader, size: int) -> int:
@@ -33,26 +28,50 @@ def setup_reads(reader: Reader, size: int) -> int:
     return sum(pilot_reads(side, size) for side in reader.shape)
 
 
-def least_budget(reader: Reader, rank: int) -> int:
-    """What buys one more landmark than the rank, or else the whole matrix."""
-    needed = ((rank + 1) * line_cost(reader) + setup_reads(reader, pilot_size(0))) * 16 // 15 + 2
-    return min(needed + reader.symmetry_reads(needed), reader.whole_cost)
-
-
-def landmark_counts(reader: Reader, budget: int, rank: int) -> tuple[int, int]:
-    """The whole rows and columns that `budget` buys. The error goes as 1/rows + 1/columns, so cheap ones lead."""
+def landmark_reads(reader: Reader, rows: int, cols: int) -> int:
+    """The distinct entries in so many whole rows and columns. A symmetric matrix has its columns for rows."""
     m, n = reader.shape
-    # The core costs the cube of the landmarks, and more than these would hardly improve the fit.
-    most = max(3000, 12 * rank)
-    if reader.traits.unit == "row" and budget > 4 * rank * line_cost(reader):
-        budget = int(_SEARCH_SHARE * budget)
+    return cols * (n - 1) - cols * (cols - 1) // 2 if reader.symmetric else rows * n + cols * m - rows * cols
+
+
+def least_reads(reader: Reader, rank: int) -> int:
+    """What buys one more landmark than the rank, and a few entries to check the fit; or else the whole matrix."""
+    if rank >= min(reader.shape):
+        return reader.whole_cost
+    needed = landmark_reads(reader, rank + 1, rank + 1) + setup_reads(reader, pilot_size(0))
+    needed += max(needed // 16, 4)
+    return min(needed + reader.symmetry_reads(2 * needed), reader.whole_cost)
+
+
+def checking_reads(reader: Reader, remaining: int, rank: int) -> tuple[int, int]:
+    """The reads of the holdout and of the error estimate. Both give way to the first rank + 1 landmarks."""
+    holdout, estimate = min(remaining // 16, _HOLDOUT_READS), estimate_reads(reader.shape, remaining)
+    free = remaining - landmark_reads(reader, rank + 1, rank + 1) - setup_reads(reader, pilot_size(0))
+    return (holdout, estimate) if holdout + estimate <= free else (free // 2, free - free // 2)
+
+
+def landmark_counts(reader: Reader, reads: int, rank: int) -> tuple[int, int]:
+    """The whole rows and columns that `reads` buy: `landmark_reads`, solved for them."""
+    (m, n), most = reader.shape, max(_MOST_LANDMARKS, 12 * rank)
+    if reader.traits.unit == "row" and (lines := reads // (n if reader.symmetric else m + n)) > 4 * rank:
+        most = min(most, int(_SEARCH_SHARE * lines))
     if reader.symmetric:
-        return (min(budget // n, n, most),) * 2
-    ratio = min(max(sqrt(m / n), 1 / _LOPSIDED), _LOPSIDED)
-    cols = max(int(budget / (m + ratio * n)), rank)
-    cols = min(cols, (budget - min(rank, budget // (m + n)) * n) // m, budget // m - 1 or 1, n, most)
-    rows = min((budget - cols * m) // n, m, _LOPSIDED * cols, most)
-    return rows, min(cols, _LOPSIDED * rows)
+        return (min(_smaller_root(1, 2 * n - 1, 2 * reads), n, most),) * 2
+    # The error goes as 1/rows + 1/columns, so each count goes as one over the root of its cost.
+    per_column = min(max(sqrt(m / n), 1 / _LOPSIDED), _LOPSIDED)
+    cols = _smaller_root(round(100 * per_column), round(100 * (m + per_column * n)), 100 * reads)
+    # Neither side falls below the rank while the reads allow it.
+    fewest = min(rank + 1, _smaller_root(1, m + n, reads), m, n)
+    cols = min(max(cols, fewest), (reads - fewest * n) // max(m - fewest, 1), n, most)
+    rows = min((reads - cols * m) // max(n - cols, 1), m, _LOPSIDED * cols, most)
+    rows = max(rows, fewest)
+    return rows, max(min(cols, _LOPSIDED * rows), fewest)
+
+
+def _smaller_root(a: int, b: int, c: int) -> int:
+    """The largest whole x, up to the vertex, for which b·x − a·x² ≤ c."""
+    gap = b * b - 4 * a * c
+    return b // (2 * a) if gap <= 0 else (b - isqrt(gap - 1) - 1) // (2 * a)
 
 
 def batch_sizes(have: int, want: int) -> list[int]:

@@ -1,55 +1,87 @@
-"""Rare points outside a pilot that is explained exactly. The fit would be exact but for them."""
+"""Rare points outside a pilot that is fitted exactly. The fit would be exact but for them."""
 
 from functools import partial
 
 import numpy as np
-from scipy.linalg import qr
 
-from sublra.algorithms.methods.pivoted.pilot import Pilot
-from sublra.algorithms.methods.pivoted.skeleton import Columns
+from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.methods.pivoted.landmarks import Side
+from sublra.algorithms.methods.pivoted.skeleton import Columns, Skeleton
+from sublra.oracle.compute.rows import map_rows, take_rows
 from sublra.oracle.indexing import Array, Positions, positions
 
-_MOST_STRAYS = 64
+#: The most points that one search returns, and of these the most that look alike: they may yet be different points.
+_MOST, _MOST_ALIKE = 64, 8
 
 
-def pilot_with_strays(skeleton: Columns, spare: int) -> Pilot | None:
-    """The pilot and the points whose zero diagonal its landmarks fail to predict, or `None` if there are none.
+def is_exact(skeleton: Skeleton, rank: int) -> bool:
+    """Whether a fit of this rank explains the pilots, and there are points outside them."""
+    if not skeleton.final_reads:
+        return False
+    if isinstance(skeleton, Columns):
+        return skeleton.misses.explained and skeleton.misses.rank <= rank and not np.any(skeleton.diagonal)
+    kinds = [(np.unique(side.marks), np.unique(side.marks[side.chosen])) for side in (skeleton.rows, skeleton.cols)]
+    return all(len(every) == len(chosen) <= rank for every, chosen in kinds)
 
-    Reads as many whole columns as the landmarks' crossing has rank, and only if `spare` reads cover that.
+
+def essential_landmarks(skeleton: Skeleton) -> tuple[Positions, Positions]:
+    """Of an exact skeleton's landmarks, as few rows and columns as explain it, by their order of choice."""
+    if isinstance(skeleton, Columns):
+        from scipy.linalg import qr
+
+        basis = qr(skeleton.rows.lines[skeleton.rows.chosen], mode="r", pivoting=True)[1][
+            : max(skeleton.misses.rank, 1)
+        ]
+        return basis, basis
+    rows, cols = (np.unique(side.marks[side.chosen], return_index=True)[1] for side in (skeleton.rows, skeleton.cols))
+    return rows, cols
+
+
+def rare_points(skeleton: Skeleton, fit: LowRank) -> tuple[Positions, Positions]:
+    """The rows and the columns that an exact fit of the pilots does not explain. Reads nothing.
+
+    In a symmetric fit they are those whose diagonal entry is not zero. In another, whose pilots are a few points
+    repeated, they are those whose row of the factor is none of the pilot's.
     """
-    reader, side = skeleton.reader, skeleton.side
-    if not skeleton.explained or len(side.pilot) == reader.shape[0] or skeleton.diagonal.any():
-        return None
-    W, index = side.lines[side.chosen], positions(side.pilot.index)
-    triangle, order = qr(W, mode="r", pivoting=True)
-    basis = order[np.abs(triangle.diagonal()) > 1e-13 * np.abs(W).max()]
-    if not 0 < len(basis) * reader.shape[0] <= spare:
-        return None
-    inverse = np.linalg.pinv(W[np.ix_(basis, basis)], hermitian=True)
-    rounding = 100 * _misses(inverse, side.lines[:, basis]).max() + 1e-12 * np.abs(W).max()
-    reader.phase("rare points")
-    parts = reader.scan(index[side.chosen[basis]], partial(_strays_of_chunk, inverse, rounding))
-    strays, _ = _worst(*map(np.concatenate, zip(*parts, strict=True)))
-    if not len(strays):
-        return None
-    index, first = np.unique(np.concatenate([index, strays]), return_index=True)
-    return Pilot(index, np.concatenate([side.pilot.mass, np.ones(len(strays))])[first])
+    threads = skeleton.reader.traits.threads
+    if fit.signs is not None:
+        rows = _odd_rows(skeleton.rows, fit.left, partial(_diagonal, fit.signs), threads)
+        return rows, rows
+    mark = partial(_mark, skeleton.rng.random(fit.rank))
+    return _odd_rows(skeleton.rows, fit.left, mark, threads), _odd_rows(skeleton.cols, fit.right, mark, threads)
 
 
-def _misses(inverse: Array, columns: Array) -> Array:
-    return np.abs(np.einsum("ij,ij->i", columns @ inverse, columns))
+def _diagonal(signs: Array, rows: Array) -> Array:
+    return np.square(rows) @ signs
 
 
-def _strays_of_chunk(inverse: Array, rounding: float, span: slice, columns: Array) -> tuple[Positions, Array]:
-    misses = _misses(inverse, columns)
-    rows = np.flatnonzero(misses > rounding)
-    return _worst(rows + span.start, misses[rows])
+def _mark(direction: Array, rows: Array) -> Array:
+    return rows @ direction
 
 
-def _worst(rows: Positions, misses: Array) -> tuple[Positions, Array]:
-    """The rows with the largest misses. Those that tie may be different points, so a few of each are kept."""
-    order = np.lexsort((rows, -np.round(np.log(misses), 6)))
-    rows, misses = rows[order], misses[order]
-    level = np.round(np.log(misses), 6)
-    fresh = np.arange(len(rows)) - np.searchsorted(-level, -level) < 8
-    return rows[fresh][:_MOST_STRAYS], misses[fresh][:_MOST_STRAYS]
+def _odd_rows(side: Side, factor: Array, feature: partial[Array], threads: int) -> Positions:
+    """The rows whose feature is, beyond rounding, that of no row in the pilot."""
+    pilot = take_rows(factor, positions(side.pilot.index))
+    usual = np.unique(feature(pilot))
+    rounding = 1e-11 * np.abs(feature(np.abs(pilot)) if feature.func is _mark else np.square(pilot).sum(axis=1)).max()
+    parts = map_rows(partial(_odd_rows_of_chunk, feature, usual, rounding), factor, threads=threads)
+    return _worst(*map(np.concatenate, zip(*parts, strict=True)))[0]
+
+
+def _odd_rows_of_chunk(
+    feature: partial[Array], usual: Array, rounding: float, span: slice, chunk: Array
+) -> tuple[Positions, Array]:
+    values = feature(chunk)
+    above = np.searchsorted(usual, values).clip(max=len(usual) - 1)
+    gaps = np.minimum(np.abs(values - usual[above]), np.abs(values - usual[above - 1]))
+    rows = np.flatnonzero(gaps > rounding)
+    return _worst(rows + span.start, gaps[rows])
+
+
+def _worst(rows: Positions, gaps: Array) -> tuple[Positions, Array]:
+    """The rows with the largest gaps, with only a few of each size."""
+    level = -np.round(np.log(gaps), 6)
+    order = np.lexsort((rows, level))
+    among_first = np.arange(len(rows)) - np.searchsorted(level[order], level[order]) < _MOST_ALIKE
+    kept = order[among_first][:_MOST]
+    return rows[kept], gaps[kept]

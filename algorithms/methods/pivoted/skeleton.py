@@ -1,171 +1,190 @@
-"""Adaptive landmarks: the columns, or the rows and columns, that the default method reads within its pilot."""
-
-from contextlib import suppress
-from typing import TypeAlias
+"""Steps 2 to 4: the columns, or the rows and columns, that the default method reads, and the fit that they give."""
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
+from sublra.algorithms.error.lines import Lines
 from sublra.algorithms.lowrank import Extension, LowRank
-from sublra.algorithms.methods.pivoted.core import Core, general_core, symmetric_core
-from sublra.algorithms.methods.pivoted.holdout import Probe, read_probe
+from sublra.algorithms.methods.pivoted.core.bases import find_bases
+from sublra.algorithms.methods.pivoted.core.choice import Core, best_core, doubts
+from sublra.algorithms.methods.pivoted.core.holdout import Holdout, read_holdout
 from sublra.algorithms.methods.pivoted.landmarks import Side
-from sublra.algorithms.methods.pivoted.pilot import Pilot, draw_pilot
+from sublra.algorithms.methods.pivoted.misses import Misses
+from sublra.algorithms.methods.pivoted.pilot import Pilot
 from sublra.algorithms.methods.pivoted.plan import batch_sizes
 from sublra.algorithms.numerics.sampling import squared_norms
+from sublra.oracle.compute.rows import build_rows
 from sublra.oracle.indexing import Array, Positions, positions
 from sublra.oracle.reader import Reader
 
-#: Below this share of W's largest eigenvalue, another one or a miss is rounding.
-_NOISE = 1e-13
 #: A row's leverage is estimated from this many random directions.
 _LEVERAGE_PROBES = 12
 
 
-class Columns:
-    """Landmark columns of a symmetric matrix, each of which serves as a row too."""
+class Skeleton:
+    """Landmarks within a pilot of rows and a pilot of columns. `inner` reads the matrix where the pilots cross."""
 
-    def __init__(self, reader: Reader, pilot: int | Pilot, rng: np.random.Generator) -> None:
-        """`pilot` is one already drawn, or the size of a new one."""
-        reader.phase("pilot")
-        self.reader, self.rng = reader, rng
-        self.side = Side(pilot if isinstance(pilot, Pilot) else draw_pilot(reader, pilot, rng))
-        index = self.side.pilot.index
-        self.inner, everyone = reader.restrict(index, index), np.arange(len(index))
-        self.diagonal = np.zeros(len(index)) if reader.zero_diagonal else self.inner.entries(everyone, everyone)
-        self.explained = False
+    #: The pilot's diagonal, if the matrix is symmetric.
+    diagonal: Array | None = None
 
-    @property
-    def counts(self) -> tuple[int, int]:
-        return len(self.side.chosen), len(self.side.chosen)
-
-    @property
-    def unread(self) -> int:
-        """What the final pass would cost now."""
-        return (self.reader.shape[0] - len(self.side.pilot)) * len(self.side.chosen)
-
-    def grow(self, rows: int, cols: int) -> None:
-        """Read landmarks up to `cols`. Stops once they explain the pilot, or show that it is not symmetric."""
-        self.reader.phase("landmarks")
-        side = self.side
-        for size in batch_sizes(len(side.chosen), min(cols, len(side.pilot))):
-            if len(side.chosen):
-                side.scores = side.pilot.mass * self._misses()
-                # An indefinite model can hit the diagonal by chance, so one more batch has to confirm it.
-                if self.explained and not side.scores.any():
-                    break
-                self.explained = not side.scores.any()
-            side.extend(self.inner.cols(side.choose(size, self.rng)), self.rng)
-            self.inner.inspect(side.chosen, side.lines[side.chosen])
-            if not self.inner.symmetric:
-                break
-        self.reader.audit.conclude()
-
-    def _misses(self) -> Array:
-        """How far the model so far, c·W⁺·cᵀ, is from each point's own diagonal entry. A duplicate's miss is zero."""
-        C, W = self.side.lines, self.side.lines[self.side.chosen]
-        with suppress(np.linalg.LinAlgError):
-            # Where W is far from singular, as it usually is, its inverse costs a fraction of its eigenvectors.
-            inverse, scale = np.linalg.inv(W), np.abs(W).max()
-            if np.abs(inverse).max() < 1e5 / scale:
-                miss = np.abs(self.diagonal - np.einsum("ji,ji->i", inverse @ C.T, C.T))
-                return np.where(miss > 1e-9 * scale, miss, 0.0)
-        values, vectors = np.linalg.eigh(W)
-        noise = _NOISE * np.abs(values).max()
-        live = np.abs(values) > noise
-        squares = C @ vectors
-        np.square(squares, out=squares)
-        miss = np.abs(self.diagonal - squares @ np.divide(1, values, out=np.zeros_like(values), where=live))
-        if not live.all():
-            # The pseudo-inverse is blind to the part of a row that lies outside the range of W.
-            miss += np.sqrt(squares @ ~live)
-        return np.where(miss > 10 * noise, miss, 0.0)
-
-    def probe(self, reads: int) -> Probe:
-        self.reader.phase("core")
-        return read_probe(self.inner, self.side, self.side, self.diagonal, reads, self.rng)
-
-    def core(self, rank: int, probe: Probe) -> Core:
-        return symmetric_core(self.reader, self.side, rank, probe)
-
-    def finish(self, core: Core) -> LowRank:
-        """One pass over the rows outside the pilot."""
-        assert core.signs is not None
-        factor, landmarks, extension = _complete(self.reader, self.side, self.side, core.to_left, core.left)
-        return LowRank.symmetric(factor, core.signs).replace(extension=Extension(landmarks, extension))
-
-
-class Cross:
-    """Landmark rows and columns of any matrix, chosen in turn."""
-
-    def __init__(self, reader: Reader, pilot_size: int, rng: np.random.Generator) -> None:
-        reader.phase("pilot")
-        self.reader, self.rng = reader, rng
-        self.rows, self.cols = Side(draw_pilot(reader, pilot_size, rng)), Side(draw_pilot(reader.T, pilot_size, rng))
-        self.inner = reader.restrict(self.rows.pilot.index, self.cols.pilot.index)
+    def __init__(self, reader: Reader, rows: Side, cols: Side, rng: np.random.Generator) -> None:
+        self.reader, self.rows, self.cols, self.rng = reader, rows, cols, rng
+        self.inner = reader.restrict(rows.pilot.index, cols.pilot.index)
 
     @property
     def counts(self) -> tuple[int, int]:
         return len(self.rows.chosen), len(self.cols.chosen)
 
     @property
-    def unread(self) -> int:
-        """What the final passes would cost now."""
+    def final_reads(self) -> int:
+        """What `finish` would cost now."""
         (m, n), (rows, cols) = self.reader.shape, self.counts
-        return (m - len(self.rows.pilot)) * cols + (n - len(self.cols.pilot)) * rows
+        return (m - len(self.rows.pilot)) * cols + (self.rows is not self.cols) * (n - len(self.cols.pilot)) * rows
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether more landmarks would add nothing."""
+        return any(len(side.chosen) == len(side.pilot) for side in (self.rows, self.cols))
+
+    def keep(self, rows: Positions, cols: Positions) -> None:
+        """Drop all landmarks but these, given by their order of choice. No more can be drawn afterwards."""
+        for side, chosen, lines in {self.rows: (self.rows, rows, cols), self.cols: (self.cols, cols, rows)}.values():
+            side.chosen, side.lines = side.chosen[chosen], side.lines[:, lines]
+
+    def take(self, rows: Positions, cols: Positions) -> None:
+        """Make landmarks of these rows and columns, given by their places in the pilots."""
+        raise NotImplementedError
 
     def grow(self, rows: int, cols: int) -> None:
-        """Read landmarks up to these counts, both sides in step."""
-        self.reader.phase("landmarks")
-        rows, cols = min(rows, len(self.rows.pilot)), min(cols, len(self.cols.pilot))
-        most = max(rows, cols)
-        reached = min(self.counts[0] * most // rows, self.counts[1] * most // cols)
-        turns = (self.cols, self.rows, cols, self.inner), (self.rows, self.cols, rows, self.inner.T)
-        for size in batch_sizes(reached, most):
-            reached += size
-            for side, other, want, reader in turns:
-                if (count := -(-reached * want // most) - len(side.chosen)) > 0:
-                    self._score(side)
-                    other.extend(reader.cols(side.choose(count, self.rng)), self.rng)
+        """Draw landmarks up to these counts."""
+        raise NotImplementedError
+
+    def choose_core(self, rank: int, holdout_reads: int) -> tuple[Core, Holdout]:
+        self.reader.phase("core")
+        sides, rank, threads = (self.rows, self.cols), min(rank, *self.counts), self.reader.traits.threads
+        bases = find_bases(*sides, rank, threads)
+        holdout = read_holdout(
+            self.inner, sides, doubts(bases, *sides, self.rng), self.diagonal, holdout_reads, self.rng
+        )
+        return best_core(bases, rank, holdout, sum(self.reader.shape), threads), holdout
+
+    def finish(self, core: Core) -> tuple[LowRank, Lines]:
+        """The fit, from one pass over what lies outside the pilots, and what is known of its error already."""
+        self.reader.phase("final pass")
+        left, at_rows = self._factor(self.reader, self.rows, self.cols, core.to_left, core.shift)
+        order = np.argsort(self.cols.chosen)
+        extension = Extension(self.cols.landmarks[order], core.to_left[order], shift=core.shift)
+        if core.signs is not None:
+            fit, at_cols = LowRank.symmetric(left, core.signs), at_rows * core.signs
+        else:
+            right, at_cols = self._factor(self.reader.T, self.cols, self.rows, core.to_right, 0)
+            fit = LowRank(left, right).replace(row_landmarks=np.sort(self.rows.landmarks))
+        rows, cols = (
+            Lines.Strip(side.landmarks, side.chosen, side.pilot.mass, side.lines, factor)
+            for side, factor in ((self.rows, at_rows), (self.cols, at_cols))
+        )
+        return fit.replace(extension=extension), Lines(rows, cols, symmetric=core.signs is not None)
+
+    def _factor(self, reader: Reader, rows: Side, cols: Side, mixing: Array, shift: float) -> tuple[Array, Array]:
+        """A[:, landmarks] @ mixing, and its rows in the pilot, which are not read again."""
+        known = build_rows(lambda _, lines: lines @ mixing, rows.lines, like=mixing, threads=reader.traits.threads)
+        if shift:
+            known[rows.chosen] += shift * mixing
+        order = np.argsort(cols.chosen)
+        return reader.complete(mixing[order], cols.landmarks[order], positions(rows.pilot.index), known), known
+
+
+class Columns(Skeleton):
+    """Landmark columns of a symmetric matrix, each of which serves as a row too."""
+
+    def __init__(self, reader: Reader, pilot: Pilot, rng: np.random.Generator) -> None:
+        side, everyone = Side(pilot), np.arange(len(pilot))
+        super().__init__(reader, side, side, rng)
+        self.diagonal = np.zeros(len(pilot)) if reader.zero_diagonal else self.inner.entries(everyone, everyone)
+        self.misses = Misses(self.diagonal, reader.traits.threads)
+        # The misses wait for a next draw to need them, so that the last batch, which is the largest, costs none.
+        self._newest: tuple[Positions, Array] | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        return self.misses.explained or super().exhausted
+
+    def take(self, rows: Positions, cols: Positions) -> None:
+        assert self.diagonal is not None
+        side, lines = self.rows, np.empty((len(self.diagonal), len(cols)))
+        lines[side.chosen] = side.lines[cols].T
+        side.chosen = np.concatenate([side.chosen, cols])
+        others = side.others
+        lines[others] = self.inner.block(others, cols)
+        lines[cols] = self.inner.among(cols) + np.diag(self.diagonal[cols])
+        side.extend(lines, self.rng)
+        self._newest = cols, lines
+
+    def grow(self, rows: int, cols: int) -> None:
+        """Each batch is drawn by the misses. Stops early once nothing is left to explain."""
+        side = self.rows
+        side.reserve(want := min(cols, len(side.pilot)))
+        for size in batch_sizes(len(side.chosen), want):
+            if self._newest is not None:
+                self.misses.update(*self._newest)
+                self._newest = None
+            if self.misses.explained:
+                break
+            scores = side.pilot.mass * self.misses.sizes if len(side.chosen) else side.pilot.mass
+            batch = side.draw(size, scores, side.lines[side.chosen], self.rng)
+            self.take(batch, batch)
+        self.inner.inspect(side.chosen, side.lines[side.chosen])
         self.reader.audit.conclude()
 
-    def _score(self, side: Side) -> None:
-        """Favour rows of high leverage, and rows far from every landmark column."""
-        mass, lines, old = side.pilot.mass, side.lines, side.lines.shape[1] - side.newest
-        if not side.newest:
-            return
-        known, parts = lines[side.chosen], [lines]
-        gram = known.T @ known
-        if old and gram.max() > 1e-280:
-            # A square W has small singular values by chance, and they are damped.
-            values = np.linalg.eigvalsh(gram)[-min(known.shape) :]
-            damping = abs(np.median(values)) + 1e-12 * values[-1]
-            root = cholesky(gram + damping * np.eye(len(gram)), check_finite=False)
-            directions = solve_triangular(root, self.rng.standard_normal((len(gram), _LEVERAGE_PROBES)))
-            parts = [lines @ directions]
-        terms = [(1.0, squared_norms(part)) for part in parts] + [(0.4, np.square(side.gap))]
-        side.scores = sum((share / (mass @ term) * mass * term for share, term in terms if term.any()), 0 * mass)
 
-    def probe(self, reads: int) -> Probe:
-        self.reader.phase("core")
-        return read_probe(self.inner, self.rows, self.cols, None, reads, self.rng)
+class Cross(Skeleton):
+    """Landmark rows and columns of any matrix, drawn in turn."""
 
-    def core(self, rank: int, probe: Probe) -> Core:
-        return general_core(self.reader, self.rows, self.cols, rank, probe)
+    def __init__(self, reader: Reader, rows: Pilot, cols: Pilot, rng: np.random.Generator) -> None:
+        super().__init__(reader, Side(rows), Side(cols), rng)
 
-    def finish(self, core: Core) -> LowRank:
-        """One pass over the rows outside the pilot, and one over the columns."""
-        left, landmarks, extension = _complete(self.reader, self.rows, self.cols, core.to_left, core.left)
-        right, _, _ = _complete(self.reader.T, self.cols, self.rows, core.to_right, core.right)
-        return LowRank(left, right).replace(extension=Extension(landmarks, extension))
+    def take(self, rows: Positions, cols: Positions) -> None:
+        self._read(self.inner, self.rows, self.cols, cols)
+        self._read(self.inner.T, self.cols, self.rows, rows)
 
+    def grow(self, rows: int, cols: int) -> None:
+        rows, cols = min(rows, len(self.rows.pilot)), min(cols, len(self.cols.pilot))
+        self.rows.reserve(cols)
+        self.cols.reserve(rows)
+        # Both sides keep step with the larger count.
+        most = max(rows, cols)
+        reached = min(self.counts[0] * most // rows, self.counts[1] * most // cols)
+        turns = (self.inner, self.rows, self.cols, cols), (self.inner.T, self.cols, self.rows, rows)
+        for size in batch_sizes(reached, most):
+            reached += size
+            for reader, other, side, want in turns:
+                if (count := -(-reached * want // most) - len(side.chosen)) > 0:
+                    self._read(reader, other, side, side.draw(count, *self._scores(side), self.rng))
+        self.reader.audit.conclude()
 
-Skeleton: TypeAlias = Columns | Cross
+    def _read(self, reader: Reader, rows: Side, cols: Side, batch: Positions) -> None:
+        """Add the landmark columns `batch`, whose entries in the landmark rows are known."""
+        if len(batch):
+            lines, others = np.empty((len(rows.pilot), len(batch))), rows.others
+            lines[rows.chosen], lines[others] = cols.lines[batch].T, reader.block(others, batch)
+            cols.chosen = np.concatenate([cols.chosen, batch])
+            rows.extend(lines, self.rng)
 
+    def _scores(self, side: Side) -> tuple[Array, Array]:
+        """What `Side.draw` needs. A row scores by its leverage, and by its distance from every landmark column.
 
-def _complete(reader: Reader, rows: Side, cols: Side, mixing: Array, known: Array) -> tuple[Array, Positions, Array]:
-    """The factor A[:, landmarks] @ mixing, whose pilot rows are `known`, with its landmarks in ascending order."""
-    reader.phase("final pass")
-    order = np.argsort(cols.chosen)
-    landmarks, mixing = positions(cols.pilot.index)[cols.chosen[order]], mixing[order]
-    return reader.complete(mixing, landmarks, positions(rows.pilot.index), known), landmarks, mixing
+        The leverage of a row c is c·(WᵀW + λ)⁻¹·cᵀ, which is large where the landmark rows W do not span it. Only
+        the distance sees a cluster that has neither a landmark row nor a landmark column.
+        """
+        mass, W = side.pilot.mass, side.lines[side.chosen]
+        if not side.lines.size:
+            return mass, np.zeros((0, 0))
+        gram = W.T @ W
+        terms = [(0.4, np.square(side.gap))]
+        if gram.max() > 1e-280:
+            values, vectors = np.linalg.eigh(gram)
+            # A square W has small singular values by chance, and λ keeps them from counting.
+            damping = abs(np.median(values[-min(W.shape) :])) + 1e-12 * values[-1]
+            probes = self.rng.standard_normal((len(gram), _LEVERAGE_PROBES)) / np.sqrt(values + damping)[:, None]
+            terms.append((1, squared_norms(side.lines @ (vectors @ probes))))
+        scores = sum((share * mass * term / (mass @ term) for share, term in terms if term.any()), 0 * mass)
+        return scores, gram.diagonal() - 2 * gram

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sublra.algorithms.error.interval import explained_share
 from sublra.algorithms.lowrank import ErrorEstimate, Extension, LowRank
 from sublra.oracle.indexing import Array, spans
 from sublra.oracle.memory import require_memory
@@ -39,13 +40,14 @@ def best_fit(A: Any, rank: int, symmetric: bool, rng: np.random.Generator) -> Lo
     fit = LowRank.symmetric(u * roots, signs) if symmetric else LowRank(u * roots, v * roots)
     extension = np.divide(v * signs, roots, out=np.zeros_like(v), where=live)
     if isinstance(A, np.ndarray):
-        size = np.linalg.norm(A) ** 2
+        size, total = np.linalg.norm(A) ** 2, A.sum()
         missed = sum(np.square(A[rows] - fit.block(rows, None)).sum() for rows in spans(len(A), 2**20 // A.shape[1]))
     else:
-        size = np.square(A.data).sum()
+        size, total = np.square(A.data).sum(), A.sum()
         missed = max(size - np.square(values).sum(), 0)
     error = float(np.sqrt(missed / size)) if missed else 0.0
-    return fit.replace(extension=Extension(np.arange(A.shape[1]), extension), error=ErrorEstimate(error, error, error))
+    exact = ErrorEstimate(error, error, error, explained_share(missed, size, total, A.shape[0] * A.shape[1]))
+    return fit.replace(extension=Extension(np.arange(A.shape[1]), extension), error=exact)
 
 
 def smallest_rank(A: Array, tol: float) -> int:

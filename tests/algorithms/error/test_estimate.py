@@ -49,3 +49,46 @@ def test_a_foreign_or_broken_fit_is_refused(judge):
         judge(oracle, sublra.LowRank(X, Y))
     with pytest.raises(ValueError, match="not finite"):
         judge(oracle, sublra.LowRank(X * np.nan, X))
+
+
+def slivers():
+    distances = cdist(blobs(900, 20), blobs(600, 20))[:, ::-1] + blobs(600, 1).T ** 2
+    yield np.minimum(distances, np.quantile(distances, 0.0005))
+    rng = np.random.default_rng(0)
+    yield cdist(rng.integers(30_000, size=(900, 2)), rng.integers(30_000, size=(600, 2)), "hamming")
+
+
+@pytest.mark.parametrize("A", slivers(), ids=["capped", "hamming"])
+def test_the_interval_widens_and_says_why_where_the_error_lies_in_a_sliver(A):
+    fits = [sublra.approximate(sublra.MatrixOracle(A), 5, rng=seed) for seed in range(20)]
+    assert np.mean([fit.error.low <= relative_error(A, fit) <= fit.error.high for fit in fits]) >= 0.85
+    assert all(fit.error.high < 0.2 for fit in fits)
+    assert np.mean([any("sliver" in note for note in fit.notes) for fit in fits]) >= 0.8
+
+
+@pytest.mark.parametrize("method", ["pivoted", "indyk"])
+@pytest.mark.parametrize("level", [0, 1])
+def test_an_interval_has_width_unless_the_matrix_was_read_whole(method, level):
+    A = np.full((300, 200), float(level))
+    A[7, 9] = 2
+    fit = sublra.approximate(sublra.MatrixOracle(A), 1, method=method, rng=0)
+    assert fit.error.low <= relative_error(A, fit) <= fit.error.high
+    assert fit.error.low < fit.error.high
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("options", [{}, {"method": "indyk"}, {"budget": 10**6}])
+def test_the_explained_share(case, options):
+    oracle, A = CASES[case]()
+    fit = sublra.approximate(oracle, 4, rng=0, **options)
+    unexplained = np.square(A - fit.to_dense()).sum() / np.square(A - A.mean()).sum()
+    assert 1 - fit.error.explained == pytest.approx(unexplained, rel=0.25)
+    assert 1 - sublra.estimate_error(oracle, fit, budget=10**6).explained == pytest.approx(unexplained)
+
+
+def test_a_fit_that_explains_little_says_so():
+    bits = np.random.default_rng(0).random((800, 300)) < 0.1
+    fit = sublra.approximate(sublra.DistanceOracle(bits, metric="jaccard"), 2, rng=0)
+    assert fit.error.value < 0.1
+    assert any("explains only" in note for note in fit.notes)
+    assert sublra.approximate(sublra.DistanceOracle(X), 10, rng=0).notes == ()

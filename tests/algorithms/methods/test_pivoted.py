@@ -15,16 +15,30 @@ from support import DATA, blobs, data_file, optimum, relative_error
 METRICS = ["cityblock", "euclidean", "chebyshev", "canberra"]
 
 
+def far_outliers(rng):
+    X = np.round(blobs(1900, 9, 3) * 8)
+    X[rng.random(X.shape) < 0.002] *= rng.lognormal(4, 1)
+    return X
+
+
+#: One of each kind: clusters in many dimensions, correlated small integers with ties, and far outliers.
+GENERATED = {
+    "clusters": lambda rng: blobs(1900, 100, 12),
+    "integers": lambda rng: np.round(7 + rng.normal(size=(1900, 16)) @ rng.normal(size=(16, 16)) / 1.5).clip(0, 15),
+    "outliers": far_outliers,
+}
+
+
 def median_ratio(oracle, A, rank, best, **options):
     errors = [np.linalg.norm(A - approximate(oracle, rank, rng=seed, **options).to_dense()) for seed in range(3)]
     return np.median(errors) / best
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("name", ["clusters", "letters", "shuttle"])
+@pytest.mark.parametrize("name", [*GENERATED, "letters", "shuttle"])
 def test_ratio_to_the_optimum(name, metric):
-    if name == "clusters":
-        X = blobs(1900, 100, 12)
+    if name in GENERATED:
+        X = GENERATED[name](np.random.default_rng(0))
     else:
         data_file(datasets.DATASETS[name].file)
         X = datasets.subsample(datasets.load(name, DATA), 1900)
@@ -84,10 +98,14 @@ def test_a_rare_point_that_no_single_column_betrays_comes_back_exactly(seed):
     one_hot = np.eye(5)[np.r_[4, 4, np.arange(20_000) % 4]]
     flat = np.random.default_rng(0).normal(size=(20_000, 3)) * [1, 1, 0]
     flat[:5, 2] = 1
-    for X, metric in [(one_hot, "euclidean"), (flat, "sqeuclidean")]:
-        fit = approximate(DistanceOracle(X, metric=metric), 5, rng=seed)
+    for X, metric, symmetric in [
+        (one_hot, "euclidean", True),
+        (one_hot, "euclidean", False),
+        (flat, "sqeuclidean", True),
+    ]:
+        fit = approximate(DistanceOracle(X, metric=metric, symmetric=symmetric), 5, rng=seed)
         np.testing.assert_allclose(fit.block(range(9), None), cdist(X[:9], X, metric), atol=1e-9)
-        assert fit.queries <= 50 * len(X)
+        assert fit.queries <= (50 if symmetric else 100) * len(X)
 
 
 def test_a_budget_that_covers_a_sparse_matrixs_entries_gives_the_optimum():
@@ -100,10 +118,10 @@ def test_a_budget_that_covers_a_sparse_matrixs_entries_gives_the_optimum():
 def test_duplicates_and_equal_points():
     X = np.repeat([0.0, 1, 3], 20)[:, None]
     assert relative_error(cdist(X, X), approximate(DistanceOracle(X), 5, rng=0)) < 1e-9
-    fit = approximate(DistanceOracle(np.ones((60, 2))), 5, rng=0)
+    fit = approximate(DistanceOracle(np.ones((600, 2))), 5, rng=0)
     assert fit.rank == 5
     assert not fit.to_dense().any()
-    assert fit.error.value == fit.error.high == 0
+    assert fit.error.value == 0 < fit.error.high < 1e-9
 
 
 @pytest.mark.parametrize(("m", "n"), [(90, None), (90, 40), (700, None), (700, 650)])
