@@ -110,9 +110,12 @@ def test_entries_agree_with_blocks(family):
     assert np.array_equal(oracle.entries(*np.divmod(np.arange(230**2), 230)), oracle.block(None, None).ravel())
 
 
-def after_a_pilot(oracle, rank, **options):
-    oracle.rows(np.arange(10))
-    return exact(oracle, rank, **options)
+def after_a_pilot(base):
+    def algorithm(oracle, rank, **options):
+        oracle.rows(np.arange(10))
+        return base(oracle, rank, **options)
+
+    return algorithm
 
 
 @pytest.mark.parametrize(
@@ -122,7 +125,8 @@ def after_a_pilot(oracle, rank, **options):
         (printed, "m+n", (2000, 16), True),
         (printed, "m+n", (20, 20), False),
         (exact, "m+n", (100, 100), False),
-        (after_a_pilot, "m+n", (100, 100), False),
+        (after_a_pilot(exact), "m+n", (2000, 16), False),
+        (after_a_pilot(range_finder(lambda k, eps: 10)), "m+n", (100, 100), False),
         (range_finder(lambda k, eps: 10), "m+n", (100, 100), False),
         (range_finder(lambda k, eps: 10), "nnz", (100, 100), True),
         (range_finder(lambda k, eps: 100), "nnz", (100, 100), False),

@@ -84,6 +84,9 @@ FALSE = {
 }
 TRUE = {
     "indyk padded by 20": Case(padded(lambda *_: 20), OPTIMAL, "reads hold"),
+    "indyk at ε/30, on one point set": Case(
+        eased(indyk, eps_to=lambda eps: eps / 30), Claim("n*k/eps", matrices="symmetric"), "holds"
+    ),
     "indyk padded by min(k, 8)": Case(padded(lambda m, n, k, *_: min(k, 8)), OPTIMAL, "reads hold"),
     "indyk padded by a random 1 to 4": Case(padded(lambda m, n, k, eps, rng: rng.uniform(1, 4)), OPTIMAL, "reads hold"),
     "indyk padded by 3 − 2/n^¼": Case(padded(lambda m, n, *_: 3 - 2 / n**0.25), OPTIMAL, "holds"),

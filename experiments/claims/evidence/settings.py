@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from sublra.experiments.claims.claim import Setting
 from sublra.experiments.claims.evidence.plan import EASY_EPS, SMALLEST, Plan
 from sublra.experiments.claims.instances.families import VARIANTS, Family
-from sublra.experiments.claims.trials.trial import SAMPLED_SHARE, Runner, Trial
+from sublra.experiments.claims.trials.trial import SAMPLED_SHARE, THIN, Runner, Trial
 
 #: The ordinary settings, which every family runs often: the axis, the sides as multiples of one side, k and ε.
 ORDINARY = (
@@ -30,7 +30,7 @@ SIDES = (128, 256, 512, 1024, 2048, 4096)
 VAST_SIDES = (32768, 16384, 8192)
 #: The largest square that an algorithm may read whole, and so decompose.
 DENSE_SIDE = 512
-#: A thin matrix is 32·k/ε long, or down to 4·k/ε so as to stay within this many entries.
+#: A thin matrix has this many entries, or up to 8 times as many if it would be shorter than 4·k/ε.
 THIN_ENTRIES = 1 << 19
 #: The runs, at one far setting, of a family that is a close call there.
 CLOSE_RUNS = 10
@@ -40,7 +40,7 @@ def sweep_errors(runner: Runner, plan: Plan, families: list[Family]) -> None:
     """Run every family at the ordinary settings, and then out to the plan's ends in k and ε."""
     sweep = Sweep(runner, plan, families)
     sweep.ordinary()
-    sweep.vast()
+    sweep.vast(VAST_SIDES, plan.cap, 0.5)
     ends = [(2, plan.min_eps), (plan.max_rank, RANK_EPS)]
     far = sorted({sweep.within(*pair) for pair in (*ON_THE_WAY, *ends)}, key=lambda pair: pair[0] / pair[1])
     sampled = [k for k, eps in far if sweep.far(k, eps)]
@@ -48,6 +48,9 @@ def sweep_errors(runner: Runner, plan: Plan, families: list[Family]) -> None:
     for k in (plan.max_rank >> halvings for halvings in range(4)):
         if k <= max(sampled, default=0) or sweep.far(*sweep.within(k, EASY_EPS)):
             break
+    # One with a large constant may not have sampled anywhere so far.
+    if sum(trial.sampled for trial in runner.trials if trial.sweep == "error") < plan.trials:
+        sweep.vast(sorted({*SIDES, *VAST_SIDES}), plan.limit, 2)
 
 
 @dataclass
@@ -79,11 +82,11 @@ class Sweep:
                 self._run(settings[setting], family, setting, turn // len(own) + turn % len(own))
         self.done.update(settings)
 
-    def vast(self) -> None:
-        """Test on the largest affordable square, where what hides among the points is hardest to meet by chance."""
-        for option in self._options(((side, side) for side in VAST_SIDES), *self.within(2, 0.25)):
-            if self._roomy("size", [option], self.plan.cap):
-                self._repeat("size", option, self.families, 0.5)
+    def vast(self, sides: Iterable[int], most_reads: int, share: float) -> None:
+        """Test on the first affordable square. On a large one, what hides among the points is seldom met by chance."""
+        for option in self._options(((side, side) for side in sides), *self.within(2, 0.25)):
+            if self._roomy("size", [option], most_reads):
+                self._repeat("size", option, self.families, share)
                 break
 
     def far(self, k: int, eps: float) -> bool:
@@ -95,7 +98,7 @@ class Sweep:
             self._repeat(axis, roomy, self.families)
             return True
         short = max(16, 4 * k)
-        long = math.ceil(max(4 * k / eps, min(32 * k / eps, THIN_ENTRIES / short)))
+        long = math.ceil(max(THIN_ENTRIES / short, min(4 * k / eps, 8 * THIN_ENTRIES / short), short))
         square = (max(DENSE_SIDE, short),) * 2
         if self.runner.claim._sublinear:
             options = self._options([(long, short), (short, long)], k, eps) or self._options([square], k, eps)
@@ -117,7 +120,7 @@ class Sweep:
         options = []
         for m, n in shapes:
             # A thin matrix gives up length, and any other keeps its proportions.
-            if max(m, n) > 4 * min(m, n):
+            if max(m, n) > THIN * min(m, n):
                 m, n = (int(min(side, self.plan.max_size, scored / min(m, n))) for side in (m, n))
             else:
                 scale = min(1, self.plan.max_size / max(m, n), math.sqrt(scored / (m * n)))

@@ -21,6 +21,8 @@ Algorithm: TypeAlias = Callable[..., LowRank]
 ROUNDING = 3e-7
 #: A run that reads at most this share of the matrix has sampled. It is short of the triangle of a symmetric one.
 SAMPLED_SHARE = 0.45
+#: A matrix is thin if one side is this many times the other.
+THIN = 4
 #: An error within this share of the optimum is the exact answer.
 EXACT = 1e-9
 
@@ -116,8 +118,11 @@ def _at_work(trial: Trial, claim: Claim, meter: Meter, instance: Instance, fit: 
 
     Its answer must show it too: a sample or a sketch that lost nothing gives the optimum.
     """
-    if claim._sublinear and max(meter.lines) <= trial.k:
-        return False
+    if claim._sublinear:
+        # To read a thin matrix's short side whole is to read it all. Any other must have been left partly unread.
+        sides, unread = (trial.m, trial.n), meter.reads < trial.m * trial.n
+        if not any(meter.lines[s] > trial.k and (unread or sides[s] >= THIN * sides[1 - s]) for s in (0, 1)):
+            return False
     if not claim._sublinear and meter.width < min(trial.m, trial.n):
         return True
     optima, (p, power) = [trial.optimum], _norm_of(claim)
