@@ -162,7 +162,7 @@ def _either_way(make: Callable[[Setting, int, Generator], Table]) -> Callable[[S
 
 def _one_set(metric: str, traits: Traits) -> list[Family]:
     """The clouds within one point set. Under a metric, their heavy tails are measured in ℓ1."""
-    clouds = {
+    clouds: dict[str, Callable[..., Table | Product]] = {
         "clusters": partial(matrices.distinct, matrices.clusters, metric),
         "heavy tails": partial(matrices.distances, matrices.heavy_tails, "cityblock" if traits.triangle else metric),
         "outliers": partial(matrices.distances, matrices.far_points, metric),
@@ -195,6 +195,7 @@ BUILT_IN: dict[str, list[Family]] = {
         _plain("few dimensions", partial(matrices.distances, matrices.few_dimensions, "chebyshev", symmetric=False)),
         _plain("many dimensions", partial(matrices.distinct, matrices.many_dimensions, "euclidean")),
         _HIDDEN_ENTRY,
+        _plain("coin flips", matrices.coin_flips),
         _tuned("majority", _either_way(tuned.majority)),
         _tuned("majority, blocks", _either_way(tuned.majority_blocks)),
         _MAJORITY_SYMMETRIC,

@@ -93,6 +93,15 @@ def outliers(m: int, n: int, rng: Generator) -> Table:
     return Table.spread(cdist(X, Y), (m, n), singles=(1, 1))
 
 
+def coin_flips(m: int, n: int, rng: Generator) -> Table:
+    """Independent entries of 1 or 3, which leave a quarter of ‖A‖² as noise for a sample to average out.
+
+    It is a metric with distance 2 within each side. Even the mean costs ‖A‖²/4t from t rows or columns.
+    """
+    values = rng.choice([1.0, 3.0], (min(m, 2 * DISTINCT), min(n, 2 * DISTINCT)), p=[0.75, 0.25])
+    return Table.spread(values, (m, n))
+
+
 def hidden_pair(m: int, n: int, rng: Generator) -> Table:
     """The hidden entry within one point set: two large groups at distance 1, and two lone points at distance 2."""
     values = 1 - np.eye(4)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from sublra.algorithms.numerics.subspaces import householder_factor
 from sublra.experiments.claims.instances.instance import DENSE_ENTRIES, Instance, Score, Table, shuffled
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array, Index, Positions, as_key, spans
@@ -68,7 +69,7 @@ class Product:
         placed[cols] = right
         # ‖A − LRᵀ‖² = ‖A‖² − 2⟨L, AR⟩ + ‖LRᵀ‖². The rank is full, so the error is far above what cancels.
         crossed = np.vdot(left, _times(self.major, self.minor, placed, m)[rows])
-        fitted = np.sum((np.linalg.qr(left, mode="r") @ np.linalg.qr(right, mode="r").T) ** 2)
+        fitted = np.sum((householder_factor(left) @ householder_factor(right).T) ** 2)
         error = np.nan_to_num(1 + (fitted - 2 * crossed) / self._squares, nan=np.inf, posinf=np.inf, neginf=np.inf)
         return Score(math.sqrt(max(error, 0)), math.sqrt(max(1 - self._head(k) / self._squares, 0)))
 
