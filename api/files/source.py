@@ -5,10 +5,11 @@ import errno
 import gzip
 import io
 import lzma
+import mmap
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
@@ -73,6 +74,12 @@ class Source:
 
     def open(self) -> IO[bytes]:
         return self.path.open("rb") if self._bytes is None else io.BytesIO(self._bytes)
+
+    def content(self) -> bytes | mmap.mmap:
+        with self.open() as file, suppress(OSError):  # Mapping saves a copy, where the file system allows it.
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with self.open() as file:
+            return file.read()
 
     def format(self) -> str:
         """The format that the content shows, whatever the name says: 'text' unless it has a signature."""

@@ -51,9 +51,10 @@ def dominant_column(items: Items, metric: str, params: dict[str, Any]) -> list[s
         return []
     column = int(usual.argmax())
     name = quote(items.used[column]) if items.named else items.used[column] if items.used else column + 1
+    place, remedy = ("row", "remove it") if items.transposed else ("column", "pass it to --label")
     return [
-        f"the {'row' if items.transposed else 'column'} {name} makes up {usual[column]:.0%} of a usual distance. If it is an identifier, pass it to "
-        "--label. If its unit is just smaller than the others', rescale it."
+        f"the {place} {name} makes up {usual[column]:.0%} of a usual distance. If it is an identifier, {remedy}. "
+        "If its unit is just smaller than the others', rescale it."
     ]
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from sublra.files.source import Source
 from sublra.oracle.memory import require_memory
 
@@ -19,27 +21,25 @@ _MARKS = (
 #: What Windows saves around the world. Among all of Python's codecs, a guess from a few words is mostly wrong.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "gbk", "cp932", "cp949", "cp950"]
 _SAMPLE = 1 << 16
-_REMEDY = "Save it as .npy, which is memory-mapped."
 
 
 def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
     """The text in composed form (NFC), with line feeds for line ends. A guessed encoding is added to `notes`."""
-    require_memory(2 * source.size, "Reading it as text", _REMEDY)
-    with source.open() as file:
-        data = file.read()
-    if not data.isascii():  # One wide character makes Python keep up to 4 bytes for each.
-        require_memory(5 * source.size, "Reading it as text", _REMEDY)
-    encoding = encoding or _marked(data)
+    data = source.content()
+    # One wide character makes Python keep up to 4 bytes for each of the others.
+    copies = 2 if np.frombuffer(data, np.uint8).max() < 128 else 5
+    require_memory(copies * source.size, "Reading it as text", "Save it as .npy, which is memory-mapped.")
+    encoding = encoding or _marked(data[:_SAMPLE])
     try:
-        text = data.decode(encoding or "utf-8")
+        text = str(data, encoding or "utf-8")
     except LookupError:
         raise ValueError(f"--encoding {encoding} is unknown. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeDecodeError as error:
         if encoding:
-            line = data.count(b"\n", 0, error.start) + 1
+            line = data[: error.start].count(b"\n") + 1
             raise ValueError(f"line {line:,} is not valid {encoding}. Name its encoding with --encoding.") from None
         _require_text(data[:_SAMPLE].decode("latin-1"))
-        text = _guess(data, notes)
+        text = _guess(data[:], notes)
     _require_text(text[:_SAMPLE])
     del data
     if "\r" in text:
@@ -49,7 +49,7 @@ def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
 
 def estimate_count(text: str, signs: str) -> int:
     """About how often any of `signs` occurs, from windows spread over the text."""
-    sample = "".join(text[start : start + 4096] for start in range(0, len(text), max(4096, len(text) // 256)))
+    sample = "".join(text[start : start + 4096] for start in range(0, len(text), max(4096, len(text) // 64)))
     return round(sum(map(sample.count, signs)) * len(text) / max(1, len(sample)))
 
 

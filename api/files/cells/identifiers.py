@@ -17,7 +17,7 @@ _SURE = re.compile(
 )
 #: Names under which they must also be distinct. Many a word ends in "id" by chance.
 _LIKELY = re.compile(
-    rf"{_THING}|(.* )?(nr|key|code|idx|name)|.+ no|(?!.*(ac|lip|hum|val|sol|u|gr|a|o|rap|ph|cov)id$)\w{{3,}}id"
+    rf"{_THING}|key|code|(.* )?(nr|idx|name)|.+ no|(?!.*(ac|lip|hum|val|sol|u|gr|a|o|rap|ph|cov)id$)\w{{3,}}id"
 )
 _PADDED = re.compile(r"0\d+")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|[\W_]+")

@@ -58,7 +58,7 @@ def number(cell: str, mark: str) -> float:
 def parse(cells: np.ndarray, mark: str) -> np.ndarray:
     """A column of text as float64, with NaN for each cell that is not a number."""
     # Python's own syntax is far quicker to read. It takes 1_000 for a number, and we do not.
-    if not any(_holding(cells, sign).any() for sign in ("_" if mark == "." else "_.")):
+    if not any(holding(cells, sign).any() for sign in ("_" if mark == "." else "_.")):
         with suppress(ValueError), np.errstate(over="ignore"):
             plain = cells if mark == "." else np.strings.replace(cells, ",", ".")
             return np.where(cells == "", "nan", plain).astype(np.float64)
@@ -75,7 +75,7 @@ def decimal_mark(columns: Iterable[np.ndarray], usual: str | None) -> str | None
     votes: Counter[str] = Counter()
     doubtful: dict[str, str] = {}
     for cells in columns:
-        for cell in cells[_holding(cells, ".") | _holding(cells, ",")][:_EVIDENCE].tolist():
+        for cell in cells[holding(cells, ".") | holding(cells, ",")][:_EVIDENCE].tolist():
             marks = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
             if len(marks) == 1:
                 votes[marks[0]] += 1
@@ -94,5 +94,5 @@ def decimal_mark(columns: Iterable[np.ndarray], usual: str | None) -> str | None
     return usual
 
 
-def _holding(cells: np.ndarray, sign: str) -> np.ndarray:
+def holding(cells: np.ndarray, sign: str) -> np.ndarray:
     return np.strings.find(cells, sign) >= 0

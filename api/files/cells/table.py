@@ -110,7 +110,10 @@ class Table:
         return [_kind(cells) for cells in self.columns]
 
     def text(self, column: int) -> np.ndarray:
-        return self.columns[column].astype(numerals.TEXT, copy=False)
+        cells = self.columns[column]
+        if cells.dtype.kind == "f" and ((np.abs(cells) < 2**53) & (cells == np.round(cells)) | np.isnan(cells)).all():
+            return np.where(np.isnan(cells), "", np.nan_to_num(cells).astype(np.int64).astype(numerals.TEXT))
+        return cells.astype(numerals.TEXT, copy=False)
 
     def values(self, column: int) -> np.ndarray:
         return self.parsed(column, [column]) if self.kinds[column] == "numbers" else self.text(column)
@@ -125,8 +128,8 @@ class Table:
                 if not numerals.is_missing(str(cell)):
                     raise ValueError(self._stray(int(row), column, values[row]))
         joined = np.empty((len(self.rows), len(columns)))
-        for start in range(0, len(joined), _SAMPLE):  # A whole column at a time would miss the cache at each row.
-            joined[start : start + _SAMPLE] = np.array([values[start : start + _SAMPLE] for values in parsed]).T
+        for start in range(0, len(joined), _SAMPLE):  # Whole columns would miss the cache.
+            joined[start : start + _SAMPLE] = np.transpose([values[start : start + _SAMPLE] for values in parsed])
         return joined
 
     def parsed(self, column: int, peers: Sequence[int] = ()) -> np.ndarray:

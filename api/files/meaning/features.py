@@ -176,7 +176,7 @@ def _reasons(table: Table, reading: Reading) -> dict[int, str]:
                 reasons[0] = "row numbers"
     elif table.guess and reading.holds != "strings":
         for column in range(len(free) - 1):
-            if not numbers_rows(table, column):
+            if not numbers_rows(table, column, by_name_only=column > 0):
                 break
             reasons[column] = "row numbers"
         found = [column for column in free if column not in reasons and identifies(table, column)]

@@ -19,13 +19,11 @@ def table(name, cells, place, times=1):
     return frame.to_csv(index=False)
 
 
+ID_NAMES = "ID,sample_id,PlotID,plotId,sampleid,Sample.ID,treeid,id_patient,IDSample,I.D.,Sample No.,Sample #,subject"
+
+
 @pytest.mark.parametrize("place", [0, 1, 2])
-@pytest.mark.parametrize(
-    "name",
-    "ID,sample_id,PlotID,plotId,sampleid,Sample.ID,treeid,id_patient,IDSample,I.D.,Sample No.,Sample #,subject".split(
-        ","
-    ),  # noqa: SIM905
-)
+@pytest.mark.parametrize("name", ID_NAMES.split(","))
 def test_an_identifier_is_a_label_wherever_it_stands(read, name, place):
     items = read(table(name, NUMBERS, place))
     assert (items.values.tolist(), items.labels.tolist()) == (XY, NUMBERS)

@@ -86,5 +86,7 @@ def test_the_quick_parser_agrees_with_reading_row_by_row(tmp_path, monkeypatch, 
     path.write_text("\n".join(rows))
     readings = Reading(), Reading(drop_missing=True), Reading(columns=["x"])
     quick = [outcome(path, reading) for reading in readings]
+    monkeypatch.setattr("sublra.files.cells.regular._BLOCK_CHARACTERS", 0)  # Several blocks.
+    assert quick == [outcome(path, reading) for reading in readings]
     monkeypatch.setattr("sublra.files.cells.delimited.read_regular", lambda *_: None)
     assert quick == [outcome(path, reading) for reading in readings]
