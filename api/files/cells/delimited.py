@@ -45,9 +45,9 @@ def read_delimited(text: str, reading: Reading) -> Table:
     try:
         head = read_rows(first) if count > first else None
         table = head and read_regular(text, sep, head, reading)
-    except ValueError:
-        if head and '"' not in text:  # Else the head was too little to judge by, or a block ended inside a cell.
-            raise
+    except ValueError as error:
+        if isinstance(error, MemoryError) or (head and '"' not in text):
+            raise  # Otherwise the head was too little to judge by, or a block may have ended inside a cell.
     table = (table or read_rows(None)).trimmed()
     if sep == "," and reading.sep is None and reading.decimal is None:
         _refuse_split_decimals(table)

@@ -33,6 +33,10 @@ def _named(table: Table, column: int, pattern: re.Pattern[str]) -> bool:
     )
 
 
+def is_distinct(cells: np.ndarray) -> bool:
+    return all(len(set(part.tolist())) == len(part) for part in (cells[:100], cells))
+
+
 def may_identify(table: Table, column: int) -> bool:
     """Whether its name or its leading zeros are those of an identifier, so that its spelling must be kept."""
     named = any(_named(table, column, name) for name in (_ROW_NUMBERS, _SURE, _LIKELY))
@@ -68,7 +72,7 @@ def identifies(table: Table, column: int) -> bool:
         return False
     cells, sure = table.columns[column], _named(table, column, _SURE)
     cells = cells[~is_blank(cells)]
-    distinct = len(pd.unique(cells.astype(object)))
+    distinct = len(set(cells.tolist()))
     if table.kinds[column] == "numbers" and (np.nan_to_num(table.parsed(column)) % 1).any():
         return sure and distinct == len(cells) and bool(re.match(_THING, fold(table.name(column)).lstrip("#")))
     return distinct == len(cells) > len(table.rows) / 2 or (sure and distinct > 2)

@@ -7,12 +7,13 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from sublra.files.cells.decoding import lines
+from sublra.files.cells.decoding import estimate_count, lines
 from sublra.files.cells.grid import gather, is_comment, records
 from sublra.files.cells.identifiers import may_identify
 from sublra.files.cells.numerals import MISSING, TEXT, decimal_mark, holding, parse
 from sublra.files.cells.table import Table, is_blank
 from sublra.files.model import Reading
+from sublra.oracle.memory import require_memory
 
 #: Before 3.1, pandas' default could miss the last digit, and one table would give two answers.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
@@ -22,10 +23,11 @@ _BLOCK_CHARACTERS = 1 << 21
 def read_regular(text: str, sep: str, head: Table, reading: Reading) -> Table | None:
     """The whole table that begins with `head`, or `None` if it takes the whole file to settle the decimal mark."""
     label, width = head.find_one(reading.label, "--label"), len(head.columns)
-    numeric = [c for c, kind in enumerate(head.kinds) if kind != "text" and c != label and not may_identify(head, c)]
-    spelt = reading.holds in ("graph", "strings")
-    numeric = [c for c in numeric if not spelt and head.columns[c][0].lower() not in ("true", "false")]
+    numeric = [c for c in range(width) if c != label and reading.holds != "strings" and not _keeps_spelling(head, c)]
+    numeric = [] if reading.holds == "graph" else numeric
     mark = head.decimal or decimal_mark([head.columns[column] for column in numeric], head.usual_decimal)
+    size = 24 * width + 16 * (width - len(numeric)) + 130 * (len(numeric) < width)
+    require_memory(size * estimate_count(text, "\n"), "Its rows", "Save the numbers as .npy, which is memory-mapped.")
     parts, position, line, gaps = [], head.rows[0], int(head.lines[0]), False
     end = sum(map(len, islice(lines(text), line - 1)))
     while (start := end) < len(text):
@@ -48,6 +50,14 @@ def read_regular(text: str, sep: str, head: Table, reading: Reading) -> Table | 
     columns = [_join([part.columns[column] for part in parts], mark) for column in range(width)]
     rows, numbers = (np.concatenate([getattr(part, name) for part in parts]) for name in ("rows", "lines"))
     return replace(head, columns=columns, rows=rows, lines=numbers, decimal=mark if numeric else head.decimal)
+
+
+def _keeps_spelling(head: Table, column: int) -> bool:
+    """Text does, and so do identifiers, unless they just count the rows."""
+    cells = head.columns[column].tolist()
+    counting = cells[0] in ("0", "1") and cells == [str(int(cells[0]) + row) for row in range(len(cells))]
+    words = head.kinds[column] == "text" or cells[0].lower() in ("true", "false")
+    return words or (may_identify(head, column) and not counting)
 
 
 def _parse(

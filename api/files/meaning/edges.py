@@ -77,12 +77,14 @@ def pair_items(table: Table, reading: Reading) -> tuple[Items | None, list[str]]
     numbered = kinds == ["numbers"] * 3 and not any((table.parsed(column) % 1).any() for column in used[:2])
     if not (numbered or (named and set(kinds[2:]) == {"numbers"})):
         return None, []
+    if pd.DataFrame({column: table.columns[column][:2000].tolist() for column in used[:2]}).duplicated().mean() > 0.5:
+        return None, []
     ends, gaps = _nodes(table, used[:2], strict=False)
     codes, names = pd.factorize(ends.ravel(), sort=True)
     (i, j), n = codes.reshape(-1, 2).T, len(names)
     firsts, seconds, repeats = np.unique(i), np.unique(j), pd.Index(i * n + j).duplicated()
     related = 2 * np.isin(firsts, seconds).sum() >= min(len(firsts), len(seconds))
-    if gaps.any() or n < 4 - named or not related or repeats.mean() > 0.5:
+    if gaps.any() or n < 4 - named or not related:
         return None, []
     lengths = table.numbers(used[2:])[:, 0]
     given = (i != j) & ~np.isnan(lengths)

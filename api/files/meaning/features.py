@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sublra.files.cells.header import EDGE_ENDS
-from sublra.files.cells.identifiers import identifies, numbers_rows
+from sublra.files.cells.identifiers import identifies, is_distinct, numbers_rows
 from sublra.files.cells.numerals import MISSING, TEXT, is_number
 from sublra.files.cells.table import Table, fold, is_blank
 from sublra.files.meaning.distances import half, judge, mirrored
@@ -210,7 +210,8 @@ def _choose(table: Table, reading: Reading) -> tuple[list[int], int | None, dict
         naming = [
             c for c, why in sorted(reasons.items()) if c not in used and (why in _NAMING or table.kinds[c] == "text")
         ]
-        label = next((c for c in naming if pd.Index(table.text(c).astype(object)).is_unique), next(iter(naming), None))
+        distinct = (c for c in naming if reasons[c] == "row numbers" or is_distinct(table.columns[c]))
+        label = next(distinct, naming[0]) if len(naming) > 1 else next(iter(naming), None)
     return used, label, reasons
 
 
