@@ -47,7 +47,7 @@ def dominant_column(items: Items, metric: str, params: dict[str, Any]) -> list[s
         terms = np.concatenate([np.abs(rows[step:] - rows[:-step]) for step in (1, 2, 3)]) ** _POWERS[metric]
         shares = terms / terms.sum(axis=1, keepdims=True)
     shares = shares[np.isfinite(shares).all(axis=1)]
-    if len(shares) < 6 or (usual := np.median(shares, axis=0)).max() < _NEARLY_ALL:
+    if len(shares) < 6 or shares.any(axis=0).sum() < 2 or (usual := np.median(shares, axis=0)).max() < _NEARLY_ALL:
         return []
     column = int(usual.argmax())
     name = quote(items.used[column]) if items.named else items.used[column] if items.used else column + 1
