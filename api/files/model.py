@@ -1,7 +1,7 @@
 """What a reader is asked for, and what it gives back."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -65,6 +65,10 @@ class Items:
 
     def __len__(self) -> int:
         return len(self.values) if isinstance(self.values, list) else self.values.shape[0]
+
+    def take(self, rows: np.ndarray) -> "Items":
+        labels, also = self.labels, {flag: column[rows] for flag, column in self.also.items()}
+        return replace(self, values=self.values[rows], labels=None if labels is None else labels[rows], also=also)
 
     def name(self, item: int) -> str:
         """An item for a message, as its file calls it."""

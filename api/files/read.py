@@ -31,7 +31,7 @@ _LISTS |= {"smi": strings.read_smiles, "ts": declared.read_ts}
 _STARTS = {
     "arff": r"(?s).*^@relation\s.*^@attribute\s",
     "ts": r"(?s).*^@(problemname|timestamps|univariate|classlabel|targetlabel)\s.*^@data$",
-    "shared": r'(?s).*^"?label\W+group\W+num[a-z]+\W',
+    "shared": r'(?s).*^"?label\W+group\W+num ?[a-z]+\W',
     "fastq": r"@.*\n([a-z*.-]+\n)+\+",
     "fasta": r"(;.*\n)*>",
 }
@@ -110,7 +110,7 @@ def _read_table(text: str, kind: str, suffix: str, reading: Reading) -> Table:
             not table
             and suffix in (".phy", ".phylip", ".dist")
             and not reading.skip
-            and re.match(r"\s*\d+\s*\n(.*\n)?.*\S[ \t]+\S", text)
+            and re.match(r"\s*\d+\s*\n(.*\n){0,2}.*\S[ \t]+\S", text)
         ):
             raise ValueError("its first line is not followed by that many rows of PHYLIP distances. Check the export.")
         table = table or ragged.read_ragged(text, reading)

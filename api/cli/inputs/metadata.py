@@ -1,7 +1,6 @@
 """`--metadata`: take columns from a second table, whose rows are matched to the items by label."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ def read_metadata(path: Path, wanted: Mapping[str, str], items: Items) -> dict[s
             raise ValueError("--metadata takes a table with a header. Save it as CSV.")
         columns = {flag: table.find_one(name, flag) for flag, name in wanted.items()}
         rows = _by_position(path, table, items) if items.labels is None else _by_label(table, items.labels)
-        table = replace(table, columns=[cells[rows] for cells in table.columns], rows=table.rows[rows])
+        table = table.take(rows)
         return {flag: table.values(column) for flag, column in columns.items() if column is not None}
 
 

@@ -33,6 +33,10 @@ def _named(table: Table, column: int, pattern: re.Pattern[str]) -> bool:
     )
 
 
+def is_whole(values: np.ndarray) -> bool:
+    return bool((np.isfinite(values) & (values == np.round(values))).all())
+
+
 def is_distinct(cells: np.ndarray) -> bool:
     return all(len(set(part.tolist())) == len(part) for part in (cells[:100], cells))
 
@@ -45,22 +49,15 @@ def may_identify(table: Table, column: int) -> bool:
     )
 
 
-def _integers(table: Table, column: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """Its cells and their rows, if all are whole numbers. A last row of totals, or an empty one, may have none."""
-    values = table.parsed(column)
-    kept = ~(np.isnan(values) & (is_blank(table.columns[-1]) | (table.rows == table.rows[-1])))
-    return (values[kept], table.rows[kept]) if (values[kept] == np.round(values[kept])).all() else None
-
-
 def numbers_rows(table: Table, column: int, *, by_name_only: bool = False) -> bool:
     """Whether it counts up one by one, or holds distinct integers under a name such as 'id' or none."""
     named = _named(table, column, _ROW_NUMBERS)
-    if table.kinds[column] != "numbers" or (by_name_only and not named) or not (found := _integers(table, column)):
+    if table.kinds[column] != "numbers" or (by_name_only and not named):
         return False
-    values, rows = found
-    if named:
-        return pd.Index(values).is_unique
-    return len(values) > 2 and bool((np.diff(values) == 1).all() or (np.diff(values) == np.diff(rows)).all())
+    kept = ~(np.isnan(values := table.parsed(column)) & is_blank(table.columns[-1]))  # A short row is left blank.
+    values, steps = values[kept], np.diff(values[kept])
+    counting = len(values) > 2 and ((steps == 1).all() or (steps == np.diff(table.rows[kept])).all())
+    return is_whole(values) and bool(pd.Index(values).is_unique if named else counting)
 
 
 def identifies(table: Table, column: int) -> bool:
@@ -73,6 +70,6 @@ def identifies(table: Table, column: int) -> bool:
     cells, sure = table.columns[column], _named(table, column, _SURE)
     cells = cells[~is_blank(cells)]
     distinct = len(set(cells.tolist()))
-    if table.kinds[column] == "numbers" and (np.nan_to_num(table.parsed(column)) % 1).any():
+    if table.kinds[column] == "numbers" and not is_whole(np.nan_to_num(table.parsed(column))):
         return sure and distinct == len(cells) and bool(re.match(_THING, fold(table.name(column)).lstrip("#")))
     return distinct == len(cells) > len(table.rows) / 2 or (sure and distinct > 2)

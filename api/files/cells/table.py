@@ -159,6 +159,9 @@ class Table:
         self.notes.append(f"dropped {counted(gaps.sum(), 'row')} with a missing value ({self.unit} {lines}).")
         return np.flatnonzero(~gaps)
 
+    def take(self, rows: np.ndarray | slice) -> "Table":
+        return replace(self, columns=[c[rows] for c in self.columns], rows=self.rows[rows], lines=self.lines[rows])
+
     def trimmed(self) -> "Table":
         """Without the empty, unnamed columns that trailing separators make."""
         width = len(self.columns)
@@ -175,7 +178,7 @@ class Table:
             return f"{start}, but the decimal mark is '{self.decimal}'. Mend that cell, or pass --decimal."
         if self.kinds[column] == "text":
             return f"{start}: it is a column of text. Choose --columns of numbers."
-        hint = "" if row else " If that is the header, pass --header, and --skip any lines above it."
+        hint = "" if row or self.names else " If that is the header, pass --header, and --skip any lines above it."
         return f"{start}, which is not a plain number. Mend that cell, or choose other --columns.{hint}"
 
 

@@ -59,11 +59,9 @@ def read_arff(text: str, reading: Reading) -> Table:
 def read_shared(text: str, reading: Reading) -> Table:
     """The samples at the first level of clustering. Each level has OTUs of its own."""
     rows = list(lines(text, reading.skip))
-    firsts = [re.match(r'[\s"]*([^\s,;|"]*)', row)[1] for row in rows]  # type: ignore[index]
-    levels = [first for first in dict.fromkeys(firsts) if first and first[0] not in "#%" and first.lower() != "label"]
-    if len(levels) > 1:
-        top = next(place for place, first in enumerate(firsts) if first == levels[0])
-        rows[top:] = [row if first == levels[0] else "\n" for row, first in zip(rows[top:], firsts[top:], strict=True)]
+    found = [re.match(r"\s*([\w.]+)\s+\S+\s+\d+\s+\d", row) for row in rows]  # Level, group, count.
+    levels = list(dict.fromkeys(match[1] for match in found if match))
+    rows = ["\n" if match and match[1] != levels[0] else row for row, match in zip(rows, found, strict=True)]
     table = read_delimited("".join(rows), replace(reading, label=reading.label or "2"))
     table.notes += [f"read the label {levels[0]}, and not {some(levels[1:])}."] if len(levels) > 1 else []
     return replace(table, index=1, declared={0: "level of clustering", 2: "count of OTUs"})

@@ -77,7 +77,7 @@ def _take_columns(items: Items, reading: Reading) -> None:
         items.values = values[:, used]
 
 
-def drop_missing(items: Items) -> None:
+def drop_missing(items: Items) -> Items:
     values = items.values
     if hasattr(values, "tocsr"):
         gaps = np.zeros(len(items), dtype=bool)
@@ -92,11 +92,9 @@ def drop_missing(items: Items) -> None:
         raise ValueError("every row has a missing value. Choose other --columns.")
     if gaps.any():
         _require_copy(values, len(kept) * values.shape[1], "Save the complete rows in a file of their own.")
-        items.values = values[kept]
-        items.labels = None if items.labels is None else items.labels[kept]
-        items.also = {flag: extra[kept] for flag, extra in items.also.items()}
         dropped = np.flatnonzero(gaps)
         items.notes.append(f"dropped {counted(len(dropped), 'row')} with a missing value (index {some(dropped)}).")
+    return items.take(kept) if gaps.any() else items
 
 
 def _require_copy(values: Any, size: int, remedy: str) -> None:

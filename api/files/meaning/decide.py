@@ -10,7 +10,7 @@ from sublra.files.cells.table import Table
 from sublra.files.meaning.array_items import array_table, choose_from_array, drop_missing
 from sublra.files.meaning.distances import dense, half, judge, mirrored, sample
 from sublra.files.meaning.edges import adjacency_items, edge_items, pair_items
-from sublra.files.meaning.features import matrix_items, table_items, transposed
+from sublra.files.meaning.features import matrix_items, table_items, transposed, without_totals
 from sublra.files.model import Items, Reading, counted
 
 _WARNINGS = {
@@ -36,14 +36,13 @@ def interpret(content: Table | Items, reading: Reading) -> Items:
         return adjacency_items(items, reading)
     if isinstance(items.values, list):
         return items
-    found = _as_matrix(items, reading)
-    if found is None and reading.drop_missing and items.values.dtype.kind == "f":
-        drop_missing(items)
-    return found or items
+    dropping = reading.drop_missing and items.values.dtype.kind == "f"
+    return _as_matrix(items, reading) or (drop_missing(items) if dropping else items)
 
 
 def _from_table(table: Table, reading: Reading) -> Items:
     counts = bool(table.names and SAMPLES_IN_COLUMNS.fullmatch(table.names[0]))
+    table = table if reading.holds in ("strings", "graph") else without_totals(table)
     table.index = 0 if counts else table.index
     if counts if reading.transpose is None else reading.transpose:
         items = _from_table(transposed(table, reading), replace(reading, columns=(), label=None, transpose=False))

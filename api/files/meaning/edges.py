@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse
 
 from sublra.files.cells.header import EDGE_ENDS
-from sublra.files.cells.identifiers import numbers_rows
+from sublra.files.cells.identifiers import is_whole, numbers_rows
 from sublra.files.cells.numerals import is_missing
 from sublra.files.cells.table import Table, fold, is_blank
 from sublra.files.meaning.distances import mirrored
@@ -74,17 +74,18 @@ def pair_items(table: Table, reading: Reading) -> tuple[Items | None, list[str]]
     used = table.find(reading.columns, "--columns") if reading.columns else _edge_columns(table)
     kinds = [table.kinds[column] for column in used]
     named = kinds[:2] == ["text", "text"]
-    numbered = kinds == ["numbers"] * 3 and not any((table.parsed(column) % 1).any() for column in used[:2])
+    numbered = kinds == ["numbers"] * 3 and all(is_whole(table.parsed(column)) for column in used[:2])
     if not (numbered or (named and set(kinds[2:]) == {"numbers"})):
         return None, []
     if pd.DataFrame({column: table.columns[column][:2000].tolist() for column in used[:2]}).duplicated().mean() > 0.5:
         return None, []
     ends, gaps = _nodes(table, used[:2], strict=False)
-    codes, names = pd.factorize(ends.ravel(), sort=True)
+    table = table.take(kept := ~gaps.any(axis=1))
+    codes, names = pd.factorize(ends[kept].ravel(), sort=True)
     (i, j), n = codes.reshape(-1, 2).T, len(names)
     firsts, seconds, repeats = np.unique(i), np.unique(j), pd.Index(i * n + j).duplicated()
     related = 2 * np.isin(firsts, seconds).sum() >= min(len(firsts), len(seconds))
-    if gaps.any() or n < 4 - named or not related:
+    if kept.mean() < 0.9 or n < 4 - named or not related:
         return None, []
     lengths = table.numbers(used[2:])[:, 0]
     given = (i != j) & ~np.isnan(lengths)

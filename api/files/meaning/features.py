@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sublra.files.cells.identifiers import identifies, is_distinct, numbers_rows
 from sublra.files.cells.numerals import MISSING, TEXT, is_number
 from sublra.files.cells.table import Table, fold, is_blank
 from sublra.files.meaning.distances import half, judge, mirrored
-from sublra.files.model import Items, Reading, quote, some
+from sublra.files.model import Items, Reading, counted, quote, some
 
 _TOTAL = re.compile(r"(grand )?totals?\b|sum(me|a)?\b|gesamt|итого|合計|合计", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -35,12 +36,11 @@ def table_items(table: Table, reading: Reading) -> Items:
         values = text[kept].tolist()
     elif reading.holds == "records":
         values = pd.concat([_field(table, column, used) for column in used], axis=1, keys=map(table.name, used))
-        values = values[: len(_without_totals(table, values.select_dtypes("number").to_numpy(), label))]
         gaps = values.isna().to_numpy()
         kept = table.complete(gaps & (reading.drop_missing | gaps.all(axis=1))[:, None], used, reading.drop_missing)
         values = values.iloc[kept].reset_index(drop=True)
     else:
-        numbers = _without_totals(table, table.numbers(used), label)
+        numbers = table.numbers(used)
         gaps = np.isnan(numbers)
         if reading.holds == "series":  # Gaps at the end only make a series shorter.
             gaps[:, 1:] &= ~np.logical_and.accumulate(gaps[:, :0:-1], axis=1)[:, ::-1]
@@ -73,16 +73,15 @@ def matrix_items(table: Table, reading: Reading) -> Items:
 
 def _with_diagonal(items: Items) -> Items:
     """A triangle that was saved without its diagonal lacks a row and a column, or has them empty."""
-    core, labels, names = items.values[~np.isnan(items.values).all(axis=1)], items.labels, items.names
-    if len(core) != core.shape[1] or not (side := half(core)):
+    filled, labels, names = ~np.isnan(items.values).all(axis=1), items.labels, items.names
+    core, size = items.values[filled], max(len(items), 0 if names is None else len(names))
+    if not len(core) or len(core) != core.shape[1]:
         return items
-    size = max(len(items), 0 if names is None else len(names))
-    if size == len(core) and (
-        names is None or labels is None or names[0] == labels[0] or not np.isin(labels, names).any()
-    ):
-        if judge(mirrored(core)) or names is not None:
-            return items
-    elif size > len(core) + 1:
+    if not (side := half(core)) or not np.nan_to_num(core.diagonal()).any():
+        notes = [] if filled.all() else [f"left out {counted((~filled).sum(), 'row')} with no value at all."]
+        return replace(items.take(filled), notes=items.notes + notes, names=None) if notes else items
+    shifted = names is not None and labels is not None and names[0] != labels[0] and np.isin(labels, names).any()
+    if size > len(core) + 1 or (size == len(core) and not shifted and (names is not None or judge(mirrored(core)))):
         return items
     if labels is not None and len(labels) == len(core):  # Only the header names the item that has no row.
         other = "" if names is None else names[0 if side == "lower" else -1]
@@ -95,14 +94,7 @@ def _with_diagonal(items: Items) -> Items:
 def transposed(table: Table, reading: Reading) -> Table:
     """A row for each column of numbers, named by the header. The flags that choose columns mean the file's."""
     used, label, reasons = _choose(table, replace(reading, holds="points", also={}, match=()))
-    numbers = _without_totals(table, table.numbers(used), label)
-    if (
-        _TOTAL.match(table.name(used[-1]))
-        and len(used) > 2
-        and np.allclose(numbers[:, :-1].sum(1), numbers[:, -1], 1e-3)
-    ):
-        numbers, reasons[used.pop()] = numbers[:, :-1], "totals"
-    names = None if label is None else table.text(label)[: len(numbers)].tolist()
+    numbers, names = table.numbers(used), None if label is None else table.text(label).tolist()
     turned = replace(Table.of_columns(list(numbers), names), unit="item", guess=False, notes=table.notes)
     if table.names is not None:
         turned.index, turned.lines = len(numbers), np.array([table.name(column) for column in used], dtype=TEXT)
@@ -141,21 +133,25 @@ def _field(table: Table, column: int, used: list[int]) -> pd.Series:
     return cells
 
 
-def _without_totals(table: Table, numbers: np.ndarray, label: int | None) -> np.ndarray:
+def without_totals(table: Table) -> Table:
     """A last row is no item if it holds sums: some, if it is called a total, and otherwise nothing else."""
-    if len(numbers) < 3 or not numbers.size:
-        return numbers
-    last, called = numbers[-1], any(_TOTAL.match(str(cells[-1])) for cells in table.columns)
-    if called:
-        totals = ((last != 0) & np.isclose(np.nansum(numbers[:-1], axis=0), last, 1e-3, 0)).any()
-    else:  # Without a blank among the names to go by, it takes sums of enough terms to be no accident.
-        blank = label is not None and is_blank(table.columns[label][-2:]).tolist() == [False, True]
-        sums = (np.isnan(row[-1]) or np.isclose(np.nansum(row[:-1]), row[-1], 1e-3, 0) for row in numbers.T)
-        totals = (blank or (label is None and len(last) > 1)) and all(sums) and np.nan_to_num(last).any()
-        totals = totals and (blank or (last.all() and np.count_nonzero(numbers[:-1], axis=0).min() > 3))
+    numeric = [column for column, kind in enumerate(table.kinds) if kind == "numbers"]
+    if len(table.rows) < 3 or not numeric:
+        return table
+    blank = any(is_blank(cells[-2:]).tolist() == [False, True] for cells in table.columns)
+    mark = table.decimal or ("," if any(re.search(r",(\d\d?|\d{4,})$", str(c[-1])) for c in table.columns) else ".")
+    columns = map(replace(table, decimal=mark).parsed, numeric)
+    sums = ((np.isclose(np.nansum(c[:-1]), c[-1], 1e-3, 0), c[-1], np.count_nonzero(c)) for c in columns)
+    if any(_TOTAL.match(str(cells[-1])) for cells in table.columns):
+        totals = any(equal and last for equal, last, _ in sums)
+    elif blank:
+        filled = list(takewhile(lambda found: found[0] or np.isnan(found[1]), sums))
+        totals = len(filled) == len(numeric) and any(equal and last for equal, last, _ in filled)
+    else:  # With no blank among the names to go by, it takes enough terms to be no accident.
+        totals = 1 < len(numeric) == len(table.columns) and all(equal and last and n > 4 for equal, last, n in sums)
     if totals:
         table.notes.append(f"skipped {table.unit} {table.lines[-1]}, which holds totals.")
-    return numbers[:-1] if totals else numbers
+    return table.take(slice(-1)) if totals else table
 
 
 def _reasons(table: Table, reading: Reading) -> dict[int, str]:
@@ -168,7 +164,7 @@ def _reasons(table: Table, reading: Reading) -> dict[int, str]:
         extra = len(free) == len(table.rows) + 1
         if table.guess and free[:1] == [0] and len(free) > 1:
             named = table.names is not None and not is_number(table.names[0]) and len(free) > 3
-            named = named and set(table.text(0)[1:-1].tolist()) <= set(table.names or ())
+            named = named and set(table.text(0)[1:-1].tolist()) <= set(table.names or ()) - {""}
             above = (
                 extra and not np.nan_to_num([table.parsed(free[row + 1])[row] for row in range(len(free[1:9]))]).any()
             )

@@ -186,6 +186,13 @@ def test_no_advice_turns_a_matrix_with_a_gap_into_points(read, half, flags):
     assert "--drop-missing" not in str(caught.value)
 
 
+def test_totals_and_a_failed_sample_do_not_hide_a_matrix(read):
+    frame = pd.DataFrame(D, WORDS, WORDS)
+    assert_distances(read(frame.to_csv() + f"Total,{','.join(map(str, D.sum(axis=0)))}"), WORDS)
+    frame.loc["yew"] = frame["yew"] = np.nan
+    assert_distances(read(frame.to_csv(), drop_missing=True), WORDS)
+
+
 def test_a_mapped_matrix_is_judged_by_a_sample(tmp_path):
     x = np.random.default_rng(0).random(600)
     A = np.abs(x[:, None] - x)
