@@ -86,15 +86,15 @@ def build_table(records: Iterable[Record], reading: Reading, unit: str) -> Table
     content = [(line, row) for line, row in filled if not is_comment(row, width)]
     if not any(len(row) == width for _, row in content):
         raise ValueError("there are no rows of data. Check the export that made it, and --skip.")
-    top = find_top([row for _, row in content], [line for line, _ in content], width, reading)
-    if top.start == len(content):
+    header, first = find_top([row for _, row in content], [line for line, _ in content], width, reading)
+    if first == len(content):
         raise ValueError("there is a header, and no rows of data below it. Check the export that made it.")
-    start = content[top.start][0]
+    start = content[first][0]
     above = {line: row for line, row in filled if line < start}
     names: Row | None
-    if top.header is not None:
+    if header is not None:
         start = max(above) + 1  # An empty row below the header has a place among the rows.
-        names = above.pop(content[top.header][0])
+        names = above.pop(content[header][0])
     else:
         names = _commented_names(above, width) if reading.header is None else None
 
@@ -106,8 +106,8 @@ def build_table(records: Iterable[Record], reading: Reading, unit: str) -> Table
         table.names = (["", *names] if lacks_first else names + [""] * width)[:width]
         table.names[0] = re.sub(r"^[#%]\s+", "#" if SAMPLES_IN_COLUMNS.match(names[0]) else "", table.names[0])
     if above:
-        first = quote(" ".join(filter(None, next(iter(above.values())))))
-        table.notes.insert(0, f"skipped {unit} {some(above)} above the data, starting {first}.")
+        title = quote(" ".join(filter(None, next(iter(above.values())))))
+        table.notes.insert(0, f"skipped {unit} {some(above)} above the data, starting {title}.")
     return table
 
 

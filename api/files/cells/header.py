@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from sublra.files.cells.table import fold
 from sublra.files.model import Reading, quote
 
 Row = list[str]
+#: The positions of the header, if there is one, and of the first row of data.
+Top = tuple[int | None, int]
 
 #: Names of an edge's two ends, which are all that shows a header above nodes that have names too.
 EDGE_ENDS = (
@@ -25,20 +26,12 @@ EDGE_ENDS = (
 SAMPLES_IN_COLUMNS = re.compile(r"#\s?(otu|feature|asv)[ _-]?id", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Top:
-    """The positions of the header, if there is one, and of the first row of data."""
-
-    header: int | None
-    start: int
-
-
 def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Reading) -> Top:
     """`rows` are the first of the file, without empty rows and comments. Those of the data have `width` cells."""
     full = [place for place, row in enumerate(rows) if len(row) == width]
     for place, row in enumerate(rows[: full[0] + 5] if reading.header is not False else ()):
         if _names_samples(row, rows[place + 1 :], width):
-            return Top(place, place + 1)
+            return place, place + 1
     body = [rows[place] for place in full[len(full) // 3 :]]
     numeric = [column for column in range(width) if _mostly_numbers([row[column] for row in body])]
     if not numeric:
@@ -72,7 +65,7 @@ def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Rea
     if headers and reading.header is not False:
         header = max(headers, key=fitness)
         # Units may follow it. Anything else may be data, and must not vanish.
-        return Top(header, next((p for p in range(header + 1, start) if not _is_units(rows[p], numeric)), start))
+        return header, next((p for p in range(header + 1, start) if not _is_units(rows[p], numeric)), start)
     while start and not _is_title(rows[start - 1], width):
         start -= 1
     if (
@@ -82,13 +75,13 @@ def find_top(rows: Sequence[Row], lines: Sequence[int], width: int, reading: Rea
         and rows[start][1].strip("0.,")
         and not any(rows[start][2:])
     ):
-        return Top(None, start - 1)  # Without its diagonal, a triangle starts with a name alone.
+        return None, start - 1  # Without its diagonal, a triangle starts with a name alone.
     if reading.header is None:
         below = [rows[place] for place in full if place > start]
         has_header = len(rows[start]) == width and _numbers_are_names(rows[start], below, numeric, reading)
     else:
         has_header = reading.header
-    return Top(start, start + 1) if has_header else Top(None, start)
+    return (start, start + 1) if has_header else (None, start)
 
 
 def _names_samples(row: Row, below: Sequence[Row], width: int) -> bool:
@@ -145,7 +138,7 @@ def _top_of_text(rows: Sequence[Row], first: int, reading: Reading) -> Top:
     expected = bool(names & _asked(reading)) or any(names.issuperset(ends) for ends in EDGE_ENDS)
     if reading.holds == "records":  # Categories recur in their columns, and names do not.
         expected |= not any(name == cell for row in rows[first + 1 :] for name, cell in zip(rows[first], row))  # noqa: B905
-    return Top(first, first + 1) if (expected if reading.header is None else reading.header) else Top(None, first)
+    return (first, first + 1) if (expected if reading.header is None else reading.header) else (None, first)
 
 
 def _numbers_are_names(row: Row, below: Sequence[Row], numeric: Sequence[int], reading: Reading) -> bool:

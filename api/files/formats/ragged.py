@@ -40,7 +40,7 @@ def read_ragged(text: str, reading: Reading) -> Table | None:
     widths = {number: len(cells(line)) for number, line in _filled(text, reading.skip)}
     sizes, gap = list(widths.values()), ' ""' if sep == " " else sep
     upper = steps == {-1} and reading.holds != "series"
-    if len(set(sizes[-len(sizes) * 2 // 3 :])) < 2 if reading.holds == "series" else min(sizes) > 3:
+    if len(set(sizes)) == 1 or (reading.holds != "series" and min(sizes) > 3):
         return None
     width, padded = max(sizes), text.split("\n")
     require_memory(24 * width * len(sizes), f"{len(sizes):,} rows of {width:,} cells", "Save them as .npy.")
@@ -62,17 +62,15 @@ def read_phylip(text: str, reading: Reading) -> Table | None:
     if not count.strip().isdecimal() or not 1 < (n := int(count)) <= len(body := list(filled)):
         return None
     starts: dict[int, list[str]] = {}
+    numbered = is_number(body[0][1].split()[0])  # Then only an indent tells a wrapped line from a name.
     for number, line in body:
-        wraps = (
-            len(body) > n and is_number(line.split()[0]) and (line[0] in " \t" or not is_number(body[0][1].split()[0]))
-        )
-        starts.setdefault(next(reversed(starts)) if wraps and starts else number, []).append(line)
-    shapes = (
-        [[n] * n, *(list(range(low, low + n))[::way] for low in (0, 1) for way in (1, -1))] if len(starts) == n else []
-    )
-    for pattern in _NAME_ENDS if shapes else ():
+        wraps = starts and len(body) > n and is_number(line.split()[0]) and (line[0] in " \t" or not numbered)
+        starts.setdefault(next(reversed(starts)) if wraps else number, []).append(line)
+    shapes = [[n] * n, *(list(range(low, low + n))[::way] for low in (0, 1) for way in (1, -1))]
+    for pattern in _NAME_ENDS if len(starts) == n else ():
         parts = [re.fullmatch(pattern, " ".join(wrapped)).groups() for wrapped in starts.values()]  # type: ignore[union-attr]
         names, sizes = [name.strip().replace('"', "'") for name, _ in parts], [len(row.split()) for _, row in parts]
+        # A name of ten characters may run into the zero on the diagonal.
         if sizes in shapes and len(set(names)) > 1 and not re.fullmatch(r".{10}0\.0+", names[0]):
             require_memory(24 * n * n, f"A matrix of {n:,} × {n:,}", "Save it as .npy, which is memory-mapped.")
             table = [""] * body[-1][0]

@@ -8,9 +8,10 @@ import numpy as np
 from sublra.files.cells.header import SAMPLES_IN_COLUMNS
 from sublra.files.cells.table import Table
 from sublra.files.meaning.array_items import array_table, choose_from_array, drop_missing
-from sublra.files.meaning.distances import dense, half, judge, mirrored, sample
-from sublra.files.meaning.edges import adjacency_items, edge_items, pair_items
+from sublra.files.meaning.distances import examine, sample, skew
+from sublra.files.meaning.edges import adjacency_items, edge_items
 from sublra.files.meaning.features import matrix_items, table_items, transposed, without_totals
+from sublra.files.meaning.pairs import pair_items
 from sublra.files.model import Items, Reading, counted
 
 _WARNINGS = {
@@ -41,68 +42,59 @@ def interpret(content: Table | Items, reading: Reading) -> Items:
 
 
 def _from_table(table: Table, reading: Reading) -> Items:
-    counts = bool(table.names and SAMPLES_IN_COLUMNS.fullmatch(table.names[0]))
-    table = table if reading.holds in ("strings", "graph") else without_totals(table)
-    table.index = 0 if counts else table.index
+    if reading.holds not in ("strings", "graph"):
+        table = without_totals(table)
+    if counts := bool(table.names and SAMPLES_IN_COLUMNS.fullmatch(table.names[0])):
+        table.index = 0
     if counts if reading.transpose is None else reading.transpose:
         items = _from_table(transposed(table, reading), replace(reading, columns=(), label=None, transpose=False))
-        return replace(
-            items, transposed=True, left_out={key: why for key, why in items.left_out.items() if why != "index"}
-        )
+        left_out = {name: why for name, why in items.left_out.items() if why != "index"}
+        return replace(items, transposed=True, left_out=left_out)
     if reading.holds == "strings":
         return table_items(table, reading)
-    width = len(table.find(reading.columns, "--columns")) or table.kinds.count("numbers")
-    square = width > 1 and abs(width - len(table.rows)) <= 2
+    square = _square(table, reading)
     if reading.holds == "graph":
-        found = matrix_items(table, reading) if square and width > 3 else None
-        edges = found is None or found.values.shape[1] != len(found) or np.nan_to_num(found.values.diagonal()).any()
-        return edge_items(table, reading) if edges or found is None else adjacency_items(found, reading)
-    found, warnings = pair_items(table, reading)
-    if found is None and (square or reading.holds == "matrix"):
-        with suppress(*() if reading.holds == "matrix" else (ValueError,)):  # The fault may lie in an identifier.
-            found = matrix_items(replace(table), reading)
-    if found is not None:
-        warnings = found.warnings
-        if matrix := _as_matrix(found, reading):
-            return matrix
-    return replace(table_items(table, reading), warnings=warnings)
+        adjacent = square and len(square) > 3 and not np.nan_to_num(square.values.diagonal()).any()
+        return adjacency_items(square, reading) if square and adjacent else edge_items(table, reading)
+    warnings: list[str] = []
+    found = pair_items(table, reading, warnings) or square
+    if reading.holds == "matrix":
+        found = found or matrix_items(table, reading)
+    matrix = found and _as_matrix(found, reading)
+    return matrix or replace(table_items(table, reading), warnings=found.warnings if found else warnings)
+
+
+def _square(table: Table, reading: Reading) -> Items | None:
+    """Its numbers, if they make a square. Names of rows, or a missing diagonal, can add a column or take one away."""
+    width = len(table.find(reading.columns, "--columns")) or table.kinds.count("numbers")
+    if width > 1 and abs(width - len(table.rows)) <= 2:
+        with suppress(ValueError):  # A cell at fault is named later, if its column is used.
+            items = matrix_items(replace(table), reading)
+            return items if items.values.shape[1] == len(items) else None
+    return None
 
 
 def _as_matrix(items: Items, reading: Reading) -> Items | None:
     """`items` as a matrix, if it is declared or seen to be one. Otherwise it may gain a warning."""
-    values, declared = items.values, reading.holds == "matrix"
-    if values.ndim != 2 or not 2 < values.shape[0] == values.shape[1]:
-        return _complete(items) if declared else None
-    few = sample(values)
-    verdict, side = judge(mirrored(few)), half(few, zeros=not declared)
-    if side and not np.isnan(few).any() and verdict != "distances":  # Zeros on one side, by chance.
-        return None
-    in_memory = type(values) is np.ndarray
-    if verdict in ("distances", "similarities") and (side or np.isnan(values if in_memory else few).any()):
-        values, in_memory = mirrored(values), True
-    elif verdict == "distances" and hasattr(values, "toarray"):
-        values, in_memory = dense(values), True
-    verdict = judge(values if in_memory else few)
-    if verdict and (not declared or verdict == "similarities") and (verdict != "distances" or reading.holds):
+    declared = reading.holds == "matrix"
+    verdict, values, side = examine(items.values, zeros=not declared)
+    if verdict == "distances" and reading.holds in (None, "matrix"):
+        if side or not declared:
+            form = f"the {side} triangle of a matrix" if side else "a matrix"
+            items.notes.append(f"read as {form} of distances." + ("" if side else " For points, pass --metric."))
+        labels = items.names if items.labels is None else items.labels
+        return _complete(replace(items, values=values, skew=skew(values), labels=labels))
+    if verdict and (verdict == "similarities" or not declared):
         items.warnings.append(_WARNINGS[verdict])
-    if (side or verdict == "distances") and np.isnan(few).any() and not declared and reading.holds != "series":
+    if declared:
+        return _complete(replace(items, values=values))
+    if (side or verdict == "distances") and reading.holds != "series" and np.isnan(sample(items.values)).any():
         if verdict == "similarities":
             return replace(items, values=values)
-        if verdict != "distances" or reading.holds:
-            remedy = "Pass --precomputed and no --metric" if verdict == "distances" else "Save distances, or points"
-            raise ValueError(f"it is a triangle or a matrix with gaps, whose rows make no points. {remedy}.")
-    if verdict != "distances":
-        return _complete(replace(items, values=values)) if declared else None
-    if reading.holds and not declared:
-        return None
-    seen = np.asarray(values if in_memory else few, dtype=np.float64)
-    if side or not declared:
-        form = f"the {side} triangle of a matrix" if side else "a matrix"
-        items.notes.append(f"read as {form} of distances." + ("" if side else " For points, pass --metric."))
-    skew = np.abs(seen - seen.T).max() / seen.max()
-    return _complete(
-        replace(items, values=values, skew=skew, labels=items.names if items.labels is None else items.labels)
-    )
+        # Taken as a table of points, it would be told to drop the rows with gaps.
+        remedy = "Pass --precomputed and no --metric" if verdict == "distances" else "Save distances, or points"
+        raise ValueError(f"it is a triangle or a matrix with gaps, whose rows make no points. {remedy}.")
+    return None
 
 
 def _complete(items: Items) -> Items:

@@ -7,10 +7,39 @@ import numpy as np
 from sublra.oracle.memory import require_memory
 
 Verdict = Literal["distances", "similarities", "asymmetric", "adjacency", None]
+Side = Literal["lower", "upper", None]
 #: A sample is a few runs of rows, and the same of columns, so it touches few pages of a file.
 _RUNS, _RUN = 4, 16
 #: The share of a usual entry that passes for zero: a distance from a Gram matrix in float32 can be that far off.
 _ZERO = 1e-3
+
+
+def examine(matrix: Any, *, zeros: bool) -> tuple[Verdict, Any, Side]:
+    """What an array holds; the array, made whole if it is a triangle of distances or similarities; and that side.
+
+    One that is not in memory is judged by a sample, and is read only if it must be made whole.
+    """
+    if matrix.ndim != 2 or not 2 < matrix.shape[0] == matrix.shape[1]:
+        return None, matrix, None
+    few = sample(matrix)
+    verdict, side = judge(mirrored(few)), half(few, zeros=zeros)
+    gaps = np.isnan(_seen(matrix)).any()
+    if side and not gaps and verdict != "distances":  # Zeros on one side, by chance.
+        return None, matrix, None
+    if verdict in ("distances", "similarities") and (side or gaps):
+        matrix = mirrored(matrix)
+    elif verdict == "distances" and hasattr(matrix, "toarray"):
+        matrix = dense(matrix)
+    return judge(_seen(matrix)), matrix, side
+
+
+def skew(matrix: Any) -> float:
+    seen = _seen(matrix)
+    return float((np.maximum(seen, seen.T) - np.minimum(seen, seen.T)).max() / seen.max())
+
+
+def _seen(matrix: Any) -> np.ndarray:
+    return matrix if type(matrix) is np.ndarray and matrix.dtype.kind != "b" else sample(matrix)
 
 
 def dense(values: Any) -> np.ndarray:
@@ -25,7 +54,7 @@ def sample(matrix: Any) -> np.ndarray:
     return dense(block).astype(np.float64)
 
 
-def half(matrix: np.ndarray, *, zeros: bool = False) -> Literal["lower", "upper", None]:
+def half(matrix: np.ndarray, *, zeros: bool = False) -> Side:
     """The only side of the diagonal that is filled. With `zeros`, the other may hold zeros in place of gaps."""
     filled = ~np.isnan(matrix) & ((matrix != 0) | (not zeros))
     lower, upper = np.tril(filled, -1).any(), np.triu(filled, 1).any()
@@ -37,9 +66,7 @@ def mirrored(matrix: Any) -> np.ndarray:
     require_memory(24 * matrix.shape[0] ** 2, "Mirroring this triangle", "Save the whole matrix as .npy.")
     matrix = dense(matrix).astype(np.float64)
     if side := half(matrix, zeros=True):
-        matrix[
-            np.tri(len(matrix), k=-1, dtype=bool).T if side == "lower" else np.tri(len(matrix), k=-1, dtype=bool)
-        ] = np.nan
+        (matrix.T if side == "lower" else matrix)[np.tri(len(matrix), k=-1, dtype=bool)] = np.nan
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal()))
     return np.where(np.isnan(matrix), matrix.T, matrix)
 

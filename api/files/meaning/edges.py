@@ -1,4 +1,4 @@
-"""Lists of pairs: the edges of a graph, or all the entries of a matrix."""
+"""A list of edges or an adjacency matrix, to a sparse matrix with one entry for each edge."""
 
 from collections import Counter
 from dataclasses import replace
@@ -9,10 +9,9 @@ import pandas as pd
 import scipy.sparse
 
 from sublra.files.cells.header import EDGE_ENDS
-from sublra.files.cells.identifiers import is_whole, numbers_rows
+from sublra.files.cells.identifiers import numbers_rows
 from sublra.files.cells.numerals import is_missing
 from sublra.files.cells.table import Table, fold, is_blank
-from sublra.files.meaning.distances import mirrored
 from sublra.files.meaning.features import describe
 from sublra.files.model import Items, Reading, counted, quote
 
@@ -23,7 +22,7 @@ _STRAY_SHARE = 0.1
 
 def edge_items(table: Table, reading: Reading) -> Items:
     """The nodes come in sorted order, and are their own labels. Of parallel edges, the shortest counts."""
-    used = table.find(reading.columns, "--columns") if reading.columns else _edge_columns(table)
+    used = edge_columns(table, reading)
     if len(used) not in (2, 3):
         raise ValueError(
             f"an edge is two nodes and perhaps a length, not {counted(len(used), 'column')}. "
@@ -34,7 +33,7 @@ def edge_items(table: Table, reading: Reading) -> Items:
         row = int(np.argmax(lengths < 0))
         cell = quote(table.columns[used[2]][row])
         raise ValueError(f"{table.where(row, used[2])} holds {cell}, and a length cannot be negative. Mend that cell.")
-    ends, gaps = _nodes(table, used[:2])
+    ends, gaps = read_ends(table, used[:2])
     kept = table.complete(np.column_stack([gaps, np.isnan(lengths)]), used, reading.drop_missing)
     codes, nodes = pd.factorize(ends[kept].ravel(), sort=True)
     adjacency = _adjacency(*codes.reshape(-1, 2).T, lengths[kept], len(nodes), reading)
@@ -50,9 +49,8 @@ def adjacency_items(items: Items, reading: Reading) -> Items:
     if values.shape[1] != n:
         raise ValueError(f"it is {n:,} × {values.shape[1]:,}, and an adjacency matrix is square. Save one, or edges.")
     stored = values.tocoo() if hasattr(values, "tocoo") else scipy.sparse.coo_array(np.asarray(values, dtype=float))
-    real = (
-        stored.data != 0 if getattr(values, "format", "") == "bsr" else ~np.isnan(stored.data) | hasattr(values, "nnz")
-    )
+    real = ~np.isnan(stored.data) | scipy.sparse.issparse(values)
+    real &= (stored.data != 0) | (getattr(values, "format", "") != "bsr")
     tails, heads, lengths = stored.row[real], stored.col[real], stored.data[real].astype(np.float64)
     for bad in np.flatnonzero(~(lengths >= 0) | np.isinf(lengths))[:1]:
         ends = f"{items.name(tails[bad])} to {items.name(heads[bad])}"
@@ -69,53 +67,9 @@ def _adjacency(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, n: int
     return scipy.sparse.csr_array((edges.length, (edges.u, edges.v)), shape=(n, n))
 
 
-def pair_items(table: Table, reading: Reading) -> tuple[Items | None, list[str]]:
-    """The matrix, if two columns draw on one set of names and list each pair once. Else, any doubts about that."""
-    used = table.find(reading.columns, "--columns") if reading.columns else _edge_columns(table)
-    kinds = [table.kinds[column] for column in used]
-    named = kinds[:2] == ["text", "text"]
-    numbered = kinds == ["numbers"] * 3 and all(is_whole(table.parsed(column)) for column in used[:2])
-    if not (numbered or (named and set(kinds[2:]) == {"numbers"})):
-        return None, []
-    if pd.DataFrame({column: table.columns[column][:2000].tolist() for column in used[:2]}).duplicated().mean() > 0.5:
-        return None, []
-    ends, gaps = _nodes(table, used[:2], strict=False)
-    table = table.take(kept := ~gaps.any(axis=1))
-    codes, names = pd.factorize(ends[kept].ravel(), sort=True)
-    (i, j), n = codes.reshape(-1, 2).T, len(names)
-    firsts, seconds, repeats = np.unique(i), np.unique(j), pd.Index(i * n + j).duplicated()
-    related = 2 * np.isin(firsts, seconds).sum() >= min(len(firsts), len(seconds))
-    if kept.mean() < 0.9 or n < 4 - named or not related:
-        return None, []
-    lengths = table.numbers(used[2:])[:, 0]
-    given = (i != j) & ~np.isnan(lengths)
-    pairs = n * (n - 1) // 2
-    lacking = pairs - len(np.unique((np.minimum(i, j) * n + np.maximum(i, j))[given]))
-    clashes = np.flatnonzero(repeats & ~pd.DataFrame({"pair": i * n + j, "length": lengths}).duplicated())
-    if len(used) > 3:
-        doubt = "each pair of names has a row. If one column is their distance, pass --columns FROM,TO,DISTANCE."
-        return None, [] if lacking else [doubt]
-    if lacking or len(clashes):
-        # Numbers may be coordinates, and further columns may be features: only a list that is nearly full is refused.
-        plain = named and (
-            reading.columns or sum(kind == "numbers" for kind in table.kinds) <= 1 + numbers_rows(table, 0)
-        )
-        likely = (plain or (n > 4 and 3 * lacking < pairs)) and not lengths[i == j].any() and 10 * len(clashes) < len(i)
-        if not likely or reading.holds not in (None, "matrix"):
-            return None, []
-        if not lacking:
-            raise ValueError(f"{table.where(clashes[0], used[2])} gives a pair a second distance. Keep one of them.")
-        raise ValueError(
-            f"it lists pairs of {n:,} names, and lacks {lacking:,} of the {pairs:,}. Add them, or pass --graph to use "
-            "the shortest paths along the pairs that are there."
-        )
-    matrix = np.full((n, n), np.nan)
-    matrix[i, j] = lengths
-    items = describe(Items(mirrored(matrix), labels=names), table, used, {})
-    return replace(items, notes=[*items.notes, f"each row is a pair of {n:,} names."]), []
-
-
-def _edge_columns(table: Table) -> list[int]:
+def edge_columns(table: Table, reading: Reading) -> list[int]:
+    if reading.columns:
+        return table.find(reading.columns, "--columns")
     names = [fold(name) for name in table.names or ()]
     columns = [c for c, kind in enumerate(table.kinds) if kind != "empty" and c != table.index]
     if len(columns) > 2 and numbers_rows(table, 0, by_name_only=True):
@@ -130,7 +84,7 @@ def _edge_columns(table: Table) -> list[int]:
     return ends + (lengths or rest)
 
 
-def _nodes(table: Table, columns: list[int], *, strict: bool = True) -> tuple[np.ndarray, np.ndarray]:
+def read_ends(table: Table, columns: list[int], *, strict: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of each edge, and where one is missing. 7, 7.0 and 7e0 are one node, but 007 is a name."""
     text = np.column_stack([table.text(column) for column in columns])
     gaps = np.column_stack([is_blank(table.columns[column]) for column in columns])

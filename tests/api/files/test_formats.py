@@ -1,6 +1,7 @@
 import gzip
 import io
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def test_a_header_that_claims_too_much_is_refused_with_the_size(read, name, cont
 
 
 def test_text_that_unpacks_beyond_memory_is_refused(read, monkeypatch):
-    monkeypatch.setattr("sublra.oracle.memory.machine_memory", lambda: 10**8)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**8))
     with pytest.raises(ValueError, match="12,000,000 cells would need 288 MB"):
         read(gzip.compress(b"1,2,3,4\n" * 3_000_000, 1), "x.csv.gz")
 
