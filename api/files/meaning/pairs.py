@@ -37,7 +37,9 @@ def pair_items(table: Table, reading: Reading, warnings: list[str]) -> Items | N
     clashes = np.flatnonzero(rows.duplicated("pair") & ~rows.duplicated())
     if len(used) > 3:
         if not lacking:
-            warnings.append("each pair of names has a row. If a column is their distance, pass --columns FROM,TO,DISTANCE.")
+            warnings.append(
+                "each pair of names has a row. If a column is their distance, pass --columns FROM,TO,DISTANCE."
+            )
         return None
     if not (lacking or len(clashes)):
         matrix = np.full((n, n), np.nan)

@@ -84,7 +84,9 @@ TWICE = {
 @pytest.mark.parametrize("form", [*TWICE, "mtx", "csv"])
 def test_of_a_repeated_edge_the_shortest_counts(run, form):
     if form == "mtx":
-        Path(name := "g.mtx").write_text("%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n2 1 5\n2 1 3\n3 2 1\n")
+        Path(name := "g.mtx").write_text(
+            "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n2 1 5\n2 1 3\n3 2 1\n"
+        )
     elif form == "csv":
         Path(name := "g.csv").write_text(",a,b,c,d\na,0,5,,\nb,3,0,1,\nc,,,0,2\nd,0,0,0,0\n")
     else:
@@ -130,7 +132,13 @@ def test_a_second_run_through_a_cache_computes_nothing(run, points, command):
 
 @pytest.mark.parametrize(
     "flags",
-    ["--rank 3 --budget 10", "--rank 3 --eps 0.5", "--tol 0.1 --method indyk", "--tol 1e-7 --budget 20000", "--rank 3 --precomputed --symmetric"],
+    [
+        "--rank 3 --budget 10",
+        "--rank 3 --eps 0.5",
+        "--tol 0.1 --method indyk",
+        "--tol 1e-7 --budget 20000",
+        "--rank 3 --precomputed --symmetric",
+    ],
 )
 def test_messages_name_flags(run, points, flags):
     message = run(f"approximate points.npy {flags}").err.splitlines()[-1]
@@ -140,7 +148,9 @@ def test_messages_name_flags(run, points, flags):
 
 def test_a_flag_keeps_its_value():
     text = "rank=50 needs 510,000 reads, and budget=100,000. Raise budget or lower rank, or use method='svd'."
-    expected = "--rank 50 needs 510,000 reads, and --budget 100,000. Raise --budget or lower --rank, or use --method svd."
+    expected = (
+        "--rank 50 needs 510,000 reads, and --budget 100,000. Raise --budget or lower --rank, or use --method svd."
+    )
     assert with_flags(text) == expected
 
 
