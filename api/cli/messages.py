@@ -37,6 +37,10 @@ _FLAGS: tuple[tuple[str, Any], ...] = (
     ),
     (r"^(tol|eps)\b", r"--\1"),
     (r"\b([Pp]ass|or) a callable", r"\1 --metric file.py:function"),
+    (r'set the metric parameter "(\w+)" to True', r"pass --metric-param \1=true"),
+    (r'the (metric )?parameter "(\w+)"', r"--metric-param \2"),
+    (r"\banother path\b", "another --cache"),
+    (r"\b([Rr]ow [\d,]+) of X\b", r"\1 (counted from 0)"),
     (r"\b(of|in) X\b", r"\1 the file"),
     (r"\b(of|in) Y\b", r"\1 the second file"),
 )
@@ -111,6 +115,9 @@ def explain(error: BaseException, arguments: Sequence[str]) -> str:
     modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
     if modules and modules[-1].startswith(_LIBRARY):  # Ours name flags already, and may quote the user's cells.
         text = with_flags(text.removeprefix("TypeError: "))
+        if "approximate" not in arguments[:1]:  # The others take symmetry for granted, and have no flag for it.
+            text = re.sub("^--symmetric(,)?", lambda found: "This needs symmetry," if found[1] else "This", text)
+            text = text.replace("Pass --no-symmetric", "Give it the same distance both ways")
     notes = "".join(f" ({remark})" for remark in getattr(error, "__notes__", ()))
     return re.sub(r"\s*\n\s*", " ", text + notes).strip()
 

@@ -22,7 +22,9 @@ def approximate(
         Path | None,
         Argument(metavar="FILE2", help="A second set of items, for the columns of the matrix.", show_default=False),
     ] = None,
-    rank: Annotated[int | None, Option(metavar="K", help="The rank of the fit.")] = None,
+    rank: Annotated[
+        int | None, Option(metavar="K", help="The rank of the fit. By default, the best for --budget.")
+    ] = None,
     tol: Annotated[float | None, Option(metavar="T", help="Find the rank for this relative error, as in 0.01.")] = None,
     method: Annotated[str, Option(metavar="NAME", help="pivoted, or a paper's method such as indyk.")] = "pivoted",
     budget: options.Budget = None,
@@ -51,8 +53,8 @@ def approximate(
     """Fit low-rank factors to the distances between the items of a file, or of two."""
     check_output(out, "--out", (".npz", ".csv", ".zarr"), given.paths(second))
     check_output(plot, "--plot", PICTURES, given.paths(second))
-    if rank is None and tol is None:
-        raise ValueError("Say how close a fit you want: pass --rank, such as 20, or --tol, such as 0.01.")
+    if rank is None and tol is None and budget is None:
+        raise ValueError("Say how close a fit you want: pass --rank 20, --tol 0.01 or --budget 1e6, for example.")
     if given.graph and symmetric is not None:
         raise ValueError("A graph is symmetric unless it is --directed. Leave out --symmetric and --no-symmetric.")
     if scheduler is not None and (given.graph or given.precomputed):

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 from warnings import catch_warnings
 
@@ -58,10 +59,11 @@ def report_fit(
             "rank": fit.rank,
             "queries": fit.queries,
             "share": fit.queries / (fit.shape[0] * fit.shape[1]),
-            "error": {"value": error.value, "low": error.low, "high": error.high},
+            "error": asdict(error),
             "seconds": seconds,
             "method": fit.method,
             "metric": metric,
+            "squared": fit.squared,
             "seed": seed,
             "phases": fit.phases,
             "notes": fit.notes,
@@ -69,12 +71,14 @@ def report_fit(
         return say_json(result | more)
     interval = "exact" if error.low == error.high else f"95% interval {error.low:.3g} to {error.high:.3g}"
     fields = {
-        "Matrix": matrix_field(fit.shape, metric),
+        "Matrix": matrix_field(fit.shape, f"{metric}, squared" if fit.squared else metric),
         "Fit": f"rank {fit.rank}, {fit.method}, seed {seed}",
         "Read": reads_field(fit.queries, fit.shape),
         "Error": f"{error.value:.3g}, relative ({interval})",
-        "Time": f"{seconds:.2f} s",
     }
+    if error.explained is not None:
+        fields["Explained"] = f"{100 * error.explained:.4g}% of the variation among the entries"
+    fields["Time"] = f"{seconds:.2f} s"
     say_fields(fields | dict(extra or {}) | saved_field(more.get("out"), more.get("plot")))
 
 

@@ -36,7 +36,7 @@ def edge_items(table: Table, reading: Reading) -> Items:
     ends, gaps = read_ends(table, used[:2])
     kept = table.complete(np.column_stack([gaps, np.isnan(lengths)]), used, reading.drop_missing)
     codes, nodes = pd.factorize(ends[kept].ravel(), sort=True)
-    adjacency = _adjacency(*codes.reshape(-1, 2).T, lengths[kept], len(nodes), reading)
+    adjacency = _adjacency(codes[::2], codes[1::2], lengths[kept], len(nodes), reading)
     items = describe(Items(adjacency, "graph", labels=nodes), table, used, {})
     if len(used) == 2:
         items.notes.append("no column of lengths, so every edge has length 1.")

@@ -25,7 +25,7 @@ def pair_items(table: Table, reading: Reading, warnings: list[str]) -> Items | N
     # Numbers may be coordinates, and further columns features. Those make a list of pairs only if it is nearly full.
     plain = named and (reading.columns or table.kinds.count("numbers") <= 1 + numbers_rows(table, 0))
     ends, gaps = read_ends(table, used[:2], strict=False)
-    table = table.take(kept := ~gaps.any(axis=1))
+    table = table.take(kept := ~(gaps[:, 0] | gaps[:, 1]))
     codes, names = pd.factorize(ends[kept].ravel(), sort=True)
     (i, j), n = codes.reshape(-1, 2).T, len(names)
     fewer, more = sorted((np.unique(i), np.unique(j)), key=len)

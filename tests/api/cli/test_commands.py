@@ -19,11 +19,19 @@ def test_the_command_gives_the_fit_that_python_gives(run, points):
     np.testing.assert_array_equal(sublra.load("fit.npz").left, expected.left)
 
 
+def test_a_budget_alone_chooses_the_rank_as_python_does(run, points):
+    result = run("approximate points.npy --metric l1 --budget 2e4 --seed 3 --json").json
+    expected = sublra.approximate(sublra.DistanceOracle(points, metric="l1"), budget=20_000, rng=3)
+    assert (result["rank"], result["queries"], result["squared"]) == (expected.rank, expected.queries, False)
+    assert result["error"]["explained"] == expected.error.explained
+
+
 def test_the_report_is_enough_to_repeat_the_run(run, points):
     first = run("approximate points.npy --rank 5 --json").json
     text = run("approximate points.npy --rank 5 --seed", first["seed"]).out
     assert f"{first['queries']:,} entries, {100 * first['queries'] / 300**2:.3g}% of the matrix" in text
-    assert all(f"{value:.3g}" in text for value in first["error"].values())
+    assert all(f"{value:.3g}" in text for value in map(first["error"].get, ("value", "low", "high")))
+    assert f"{100 * first['error']['explained']:.4g}% of the variation" in text
 
 
 def test_a_tolerance_is_met_or_its_shortfall_is_told_once(run, points):
@@ -144,6 +152,9 @@ def test_words_need_a_metric_for_strings(run):
         ("words.txt", "--metric levenshtein", 104_334),
         ("proteins.fasta", "--metric levenshtein", 5000),
         ("roads.csv", "--graph", 21_048),
+        ("credit.csv.gz", "--metric gower --label Status", 4454),
+        ("fingerprints.npz", "--metric tanimoto --metric-param packed=true", 4200),
+        ("moving_pictures.npz", "--metric braycurtis", 1876),
     ],
 )
 def test_real_files_are_read_as_they_are(run, name, flags, count):

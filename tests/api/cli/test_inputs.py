@@ -95,10 +95,10 @@ def test_of_a_repeated_edge_the_shortest_counts(run, form):
 
 
 def test_gower_takes_text_and_gaps(run):
-    Path("t.csv").write_text("id,pay,job\n17,1,cook\n4,,cook\n9,5,smith\n30,2,\n")
+    Path("t.csv").write_text("id,pay,job\n17,1,cook\n4,,cook\n9,5,smith\n30,2,cook\n")
     np.testing.assert_allclose(matrix("t.csv", metric="gower", columns=["pay"], drop_missing=True)[0], [0, 1, 0.25])
     opened = open_input(Input(Path("t.csv"), metric="gower"))
-    np.testing.assert_allclose(opened.oracle.block([0, 2], None), [[0, 0, 1, 0.25], [1, 1, 0, 0.75]])
+    np.testing.assert_allclose(opened.oracle.block([0, 2], None), [[0, 0, 1, 0.125], [1, 1, 0, 0.875]])
 
 
 def test_dtw_takes_series_of_unequal_lengths(run):
@@ -161,3 +161,10 @@ def test_what_unpacks_beyond_a_cap_is_refused_in_one_line(tmp_path):
     done = subprocess.run(["sh", "-c", line], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "would need" in done.stderr
+
+
+def test_no_advice_names_a_flag_that_the_command_lacks(run, points):
+    np.save("one_way.npy", D * (1 + np.tri(6)))
+    for name in ("one_way.npy", "points.npy"):
+        result = run(f"mds {name} --precomputed")
+        assert (result.status, "-symmetric" in result.err) == (1, False)
