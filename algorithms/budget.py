@@ -46,7 +46,7 @@ def method_reads(oracle: Oracle, rank: int, budget: int | None) -> int:
     return total - estimate_reads(oracle.shape, total)
 
 
-def method_share(rank: int, budget: int, least_reads: int, shape: tuple[int, int], _: None = None) -> int:
+def method_share(rank: int, budget: int, least_reads: int, shape: tuple[int, int]) -> int:
     """The part of `budget` that goes to a method, and not to the error estimate."""
     share = budget - estimate_reads(shape, budget)
     if share < least_reads:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sublra.algorithms.analyses.steps.model import Model
 from sublra.algorithms.arguments import check_budget, check_rank
-from sublra.algorithms.budget import BudgetTooSmall, method_share
+from sublra.algorithms.budget import BudgetTooSmall
 from sublra.algorithms.driver import approximate
 from sublra.algorithms.lowrank import ErrorEstimate, LowRank
 from sublra.algorithms.methods.pivoted.whole import best_fit
@@ -223,12 +223,10 @@ def fitted(
 def _require_room_for_rank(reader: Reader, plan: Plan, rng: np.random.Generator) -> None:
     """Refuse, before any read, in terms of the caller's budget, of which the fit has only a share."""
     least_reads = METHODS[_METHOD].least_reads_for(reader, plan.rank, {"rng": rng})
-    try:
-        method_share(plan.rank, plan.fit_reads, least_reads, reader.shape, None)
-    except BudgetTooSmall as error:
+    if plan.fit_reads < least_reads:
         share = plan.fit_reads / (plan.fit_reads + sum(plan.exact_reads)) if plan.exact_reads else 1
-        needed = ceil(error.needed / share) + reader.symmetry_reads(reader.cost())
-        raise BudgetTooSmall(plan.rank, min(needed, _pairs(reader)), plan.budget) from None
+        needed = ceil(least_reads / share) + reader.symmetry_reads(reader.cost())
+        raise BudgetTooSmall(plan.rank, min(needed, _pairs(reader)), plan.budget)
 
 
 def _try_symmetry(reader: Reader, planned_reads: int) -> None:
