@@ -93,7 +93,9 @@ def _as_cdist_calls(function: Callable[..., Any], dtype: Any, x: Any, y: Any, /,
 
 def _is_nested_list(points: Any) -> bool:
     """Whether the items are lists or tuples of numbers, all of one length."""
-    items = points[:] if isinstance(points, Objects) else [None]
+    if not isinstance(points, Objects):
+        return False
+    items = points[:]
     if not all(isinstance(item, list | tuple) and len(item) == len(items[0]) for item in items):
         return False
     return all(isinstance(value, int | float | np.number | np.bool_) for item in items for value in item)

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import partial
 from numbers import Number
-from typing import Any, Self
+from typing import Any, Self, cast
 from weakref import WeakKeyDictionary
 
 import numba
@@ -59,7 +59,8 @@ class Jitted(Metric):
     def run(self, xs: Any, ys: Any, paired: bool, out: Array) -> None:
         place, order = np.full(2, -1), -1 if self.swapped else 1
         values = np.empty(out.shape[::-1]) if self.swapped and not paired else out
-        loop = partial(_loop, self.function, *(xs, ys)[::order], self.extra, paired, place)
+        arguments = self.function, *(xs, ys)[::order], self.extra, paired, place
+        loop = partial(cast(Any, _loop), *arguments)
         try:
             if self.surely_serial:
                 loop(values)

@@ -25,7 +25,7 @@ def sorting_pays(metric: Metric, rows: int, cols: int, vectors: int) -> bool:
     if metric.l1_weights is None or metric.nanoseconds is None:
         return False
     rows, cols = min(rows, _SIDE), min(cols, _SIDE)
-    by_sorting = np.count_nonzero(metric.l1_weights) * line_nanoseconds(rows + cols, vectors)
+    by_sorting = int(np.count_nonzero(metric.l1_weights)) * line_nanoseconds(rows + cols, vectors)
     return _MARGIN * by_sorting < rows * cols * (metric.nanoseconds + _PRODUCT_NANOSECONDS * vectors)
 
 
