@@ -77,7 +77,7 @@ def _smaller_root(a: int, b: int, c: int) -> int:
 def batch_sizes(have: int, want: int) -> list[int]:
     """Batches that grow with the landmarks so far, in whole vector lanes, up to `want` in all."""
     sizes = []
-    first = min(max(want // 8, 2), 16)
+    first = min(want // 8 + 1, 16)
     while have < want:
         size = max(first, int(0.7 * have))
         size -= size % 8 if size > 8 else 0

@@ -61,7 +61,7 @@ class Skeleton:
     def choose_core(self, rank: int, holdout_reads: int) -> tuple[Core, Holdout]:
         self.reader.phase("core")
         sides, rank, threads = (self.rows, self.cols), min(rank, *self.counts), self.reader.traits.threads
-        bases = find_bases(*sides, rank, threads)
+        bases = find_bases(*sides, rank, threads, self.rng)
         holdout = read_holdout(
             self.inner, sides, doubts(bases, *sides, self.rng), self.diagonal, holdout_reads, self.rng
         )

@@ -93,7 +93,7 @@ class _Search:
         while True:
             have = self.skeleton.counts
             spent = plan.landmark_reads(reader, *have)
-            holdout_reads = max(1, min(self.remaining // 16, 2000 + 30 * min(have), spent // 8))
+            holdout_reads = max(1, min(self.remaining, self.budget // 16, 2000 + 30 * min(have), spent // 8))
             target = min(int(_GROWTH * target), MOST_LANDMARKS)
             # The next round's holdout is about as large as this one's.
             following = self._counts(target, spent + self.remaining - 2 * holdout_reads)

@@ -86,3 +86,12 @@ def test_a_fit_worse_than_zeros_warns(monkeypatch):
     with pytest.warns(UserWarning, match="worse than a matrix of zeros"):
         fit = approximate(DistanceOracle(blobs(500)), 5, rng=0)
     assert "worse than" in fit.notes[-1]
+
+
+@pytest.mark.parametrize("metric", ["hamming", "chebyshev"])
+def test_a_few_common_points_among_many_rare_ones(metric):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.integers(2, size=(1500, 3)), rng.geometric(0.15, 1500)])
+    A, oracle = cdist(X, X, metric), DistanceOracle(X, metric=metric)
+    worst = max(np.linalg.norm(A - approximate(oracle, 15, rng=seed).to_dense()) for seed in range(4))
+    assert worst < 1.08 * optimum(A, 15)

@@ -16,8 +16,12 @@ import numpy as np
 
 from sublra.algorithms.methods.pivoted.core.damping import NOISE, Damping, dampings
 from sublra.algorithms.methods.pivoted.landmarks import Side
+from sublra.oracle.compute.rows import build_rows
 from sublra.oracle.compute.threads import run_tasks
 from sublra.oracle.indexing import Array
+
+_ROUNDS = 3
+_ROWS_PER_TASK = 256
 
 
 @dataclass(frozen=True)
@@ -34,27 +38,38 @@ class Bases:
     dampings: list[Damping]
 
 
-def find_bases(rows: Side, cols: Side, rank: int, threads: int) -> Bases:
-    """Bases somewhat wider than `rank`, by subspace iteration on the model of the safest damping."""
+def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.Generator) -> Bases:
+    """Bases somewhat wider than `rank`, by subspace iteration."""
     symmetric = rows is cols
     sides = [rows] if symmetric else [rows, cols]
     tasks = [lambda: _decompose(rows.lines[rows.chosen], symmetric), lambda: [_gram(side) for side in sides]]
     (U, w, V), grams = run_tasks(call, tasks, threads)
     candidates = dampings(w, rank, max(side.pilot.mass.sum() for side in sides), symmetric=symmetric)
-
-    order, safe = np.argsort(-np.abs(w)), candidates[0]
-    largest, smallest = np.abs(w[order[[0, rank - 1]]])
+    # The model is damped less than the safest candidate, so that the bases keep what the bolder ones would fit.
+    mild = Damping(0.5 * candidates[0].shift, 0.35 * candidates[0].width)
+    f = mild.inverse(w)[:, None]
+    largest, smallest = np.sort(np.abs(w))[[-1, -rank]]
     # A Gram matrix is cheaper than C itself, but squares it, which loses a component that is tiny or heavily damped.
-    by_gram = 100 * smallest > safe.width and smallest * safe.width > 1e-11 * largest**2
-    f, width = safe.inverse(w)[:, None], min(rank + max(rank // 2, 12), len(w))
-    block: Array = np.equal.outer(np.arange(len(w)), order[:width]).astype(float)
-    images: list[Array] = []
-    for side, gram, basis in 2 * list(zip(sides, grams, (V, U), strict=False)):
-        if images:
-            block = np.linalg.qr(images[-1])[0]
-        image, at_landmarks = _project(side, gram if by_gram else None, basis @ (f * block))
-        images.append(basis.T @ image)
-    lift = V.T @ (rows.pilot.mass[rows.chosen, None] * at_landmarks) if symmetric else np.zeros(1)
+    by_gram = 100 * smallest > mild.width and smallest * mild.width > 1e-11 * largest**2
+
+    def times(matrix: Array, block: Array) -> Array:
+        return build_rows(lambda _, part: part @ block, matrix, like=block, threads=threads, step=_ROWS_PER_TASK)
+
+    # W's own leading vectors would be a poor start: W counts a landmark once, however many points it stands for.
+    image = times(grams[-1], rng.standard_normal((len(grams[-1]), min(rank + max(rank // 2, 12), len(w)))))
+    images = [times(U.T, image)]
+    for step in range(_ROUNDS * len(sides)):
+        side, gram, basis = (options[step % len(sides)] for options in (sides, grams, (V, U)))
+        X = times(basis, f * np.linalg.qr(images[-1])[0])
+        if by_gram:
+            image = times(gram, X)
+            if step >= (_ROUNDS - 1) * len(sides):  # Only the last P and Q have to be orthonormal.
+                whitening = _whitening(X.T @ image)
+                image, at_landmarks = image @ whitening, times(side.lines[side.chosen], X @ whitening)
+        else:
+            image, at_landmarks = _project(side, X)
+        images.append(times(basis.T, image))
+    lift = times(V.T, rows.pilot.mass[rows.chosen, None] * at_landmarks) if symmetric else np.zeros(1)
     return Bases(U, w, V, images[-len(sides)], images[-1], lift, candidates)
 
 
@@ -78,13 +93,14 @@ def _gram(side: Side) -> Array:
     return weighted.T @ weighted
 
 
-def _project(side: Side, gram: Array | None, X: Array) -> tuple[Array, Array]:
+def _project(side: Side, X: Array) -> tuple[Array, Array]:
     """Cᵀ·P, and P at the landmarks, for an orthonormal basis P of the columns of C·X."""
-    if gram is None:
-        roots = np.sqrt(side.pilot.mass)[:, None]
-        Q = np.linalg.qr(roots * (side.lines @ X))[0]
-        return side.lines.T @ (roots * Q), (Q / roots)[side.chosen]
-    image = gram @ X
-    values, vectors = np.linalg.eigh(X.T @ image)
-    whitening = vectors * inverse_roots(np.where(values > 1e-11 * values[-1], values, 0))
-    return image @ whitening, side.lines[side.chosen] @ (X @ whitening)
+    roots = np.sqrt(side.pilot.mass)[:, None]
+    Q = np.linalg.qr(roots * (side.lines @ X))[0]
+    return side.lines.T @ (roots * Q), (Q / roots)[side.chosen]
+
+
+def _whitening(gram: Array) -> Array:
+    """T with Tᵀ·gram·T = I, but for zero columns in the directions that `gram` lacks."""
+    values, vectors = np.linalg.eigh(gram)
+    return vectors * inverse_roots(np.where(values > 1e-11 * values[-1], values, 0))

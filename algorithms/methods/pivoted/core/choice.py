@@ -18,6 +18,8 @@ from sublra.oracle.indexing import Array
 
 #: A core pays for amplifying the rows that no sample has seen, as if one row in this many were unlike all others.
 _UNSEEN_ROWS = 1000
+#: Fewer entries than this would set a scale by chance.
+_ENTRIES_FOR_A_SCALE = 64
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,10 @@ def _best_of(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdou
 
     fitted = holdout.fitted(*holdout.factors(to_left, to_right, signs, shifts))
     # The leading component of a distance matrix is so large that a small bias in its scale could set the error.
-    size = np.square(fitted) @ holdout.weights
-    scales = np.clip(fitted @ (holdout.weights * holdout.values) / np.where(size > 0, size, 1), 0, 1.1)
+    size, scales = np.square(fitted) @ holdout.weights, np.ones(len(fitted))
+    if len(holdout.values) >= _ENTRIES_FOR_A_SCALE:
+        np.divide(fitted @ (holdout.weights * holdout.values), size, out=scales, where=size > 0)
+        scales = scales.clip(0, 1.1)
     errors = np.square(holdout.values - scales[:, None] * fitted) @ holdout.weights
     # The gain is the squared norm of what the fit makes of a unit of noise at every landmark.
     gains = sum(np.einsum("jtk,jtk,tk->t", mixing, mixing, sizes) for mixing in (to_left, to_right))

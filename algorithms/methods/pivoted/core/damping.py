@@ -15,7 +15,7 @@ from sublra.oracle.indexing import Array
 #: of the median magnitude.
 _SYMMETRIC = ((0.8, 0.7), (0.8, 0.2), (0.6, 0.35), (0.25, 0.1), (1, 0.45), (1, 1.7), (0.5, 1), (0, 0))
 #: The same for the singular values of any other W, which has no spike.
-_GENERAL = ((0, 1), (0, 0.3), (0, 3), (0, 0))
+_GENERAL = ((0, 1), (0, 0.3), (0, 3), (0, 10), (0, 0))
 #: More values of λ, in units of the root mean square of the eigenvalues beyond the rank. The median is no guide
 #: where W is singular, as it is for points that take few values.
 _OF_THE_TAIL = (0.03, 0.15, 0.7)

@@ -103,10 +103,15 @@ def read_holdout(
 
 
 def _draw(side: Side, doubt: Array, count: int, rng: np.random.Generator) -> tuple[Positions, Array, _Pool]:
-    """Rows drawn a third each uniformly, by their size and by `doubt`, and how many rows each stands for."""
-    mass = side.pilot.mass
-    parts = mass, mass * squared_norms(side.lines[:, :4]), mass * doubt
-    chance = np.mean([part / part.sum() for part in parts if part.any()], axis=0)
+    """Rows drawn in part uniformly, and how many rows each stands for.
+
+    The other parts go by `doubt`, and by a row's size d: as d², like its error, and as d⁴, since a model that has no
+    landmark among some far points puts about d² between them.
+    """
+    mass, squares = side.pilot.mass, squared_norms(side.lines[:, :4])
+    parts = (2, mass), (2, mass * doubt), (1, mass * squares), (1, mass * np.square(squares / (squares.max() or 1)))
+    chance = np.sum([share * part / part.sum() for share, part in parts if part.any()], axis=0)
+    chance /= chance.sum()
     points = rng.permutation(np.searchsorted(np.cumsum(chance), (np.arange(count) + rng.random(count)) / count))
     index, landmark = np.minimum(points, len(mass) - 1), np.full(len(mass), -1)
     landmark[side.chosen] = np.arange(len(side.chosen))
