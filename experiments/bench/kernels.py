@@ -11,14 +11,15 @@ import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sublra.algorithms import LowRank, approximate, exact_error
+from sublra.algorithms import LowRank, approximate
 from sublra.experiments import datasets
 from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.figure import Figure, duration, speed_up, time_ratio
 from sublra.experiments.bench.measure import race, timed
 from sublra.oracle import DistanceOracle, Oracle
 from sublra.oracle.compute.blas import serial_blas
-from sublra.oracle.indexing import Array, Positions
+from sublra.oracle.indexing import Array, Positions, spans
+from sublra.oracle.reader import Reader
 from sublra.oracle.source import Source
 
 SCIPY_NAMES = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev", "canberra": "canberra"}
@@ -104,13 +105,23 @@ def optimum_at_scale(bench: Bench) -> Iterator[Figure]:
     n = bench.pick(1000, 30_000, 100_000)
     oracle = DistanceOracle(datasets.clusters(n, 8), metric="l1")
     best, seconds = timed(approximate, oracle, RANK, method="svd", rng=0)
-    # The optimum is a projection of A, so ‖A‖² = ‖best‖² + ‖A − best‖², and one pass gives both norms.
-    error, kept = exact_error(oracle, best), _squared_norm(best)
-    whole = kept / (1 - error**2)
+    # The optimum is a projection of A, so ‖A − best‖² = ‖A‖² − ‖best‖².
+    whole, kept = _sum_of_squares(oracle), _squared_norm(best)
     fits = [approximate(oracle, RANK, rng=seed) for seed in bench.seeds]
     ratios = [np.sqrt(_squared_error(oracle, fit, whole) / (whole - kept)) for fit in fits]
     detail = f"median {np.median(ratios):.4f} over {len(fits)} seeds; the optimum took {duration(seconds)}"
     yield Figure(f"Worst ratio to the optimum, l1, {n:,} × 8", float(max(ratios)), "≤", 1.05, detail=detail)
+
+
+def _sum_of_squares(oracle: Oracle) -> float:
+    """‖A‖² of a symmetric matrix, from the strips of one triangle."""
+    items, total = range(oracle.shape[0]), 0.0
+    for strip in spans(len(items), 500):
+        # Strip by strip, the columns run down to the diagonal block, which is then counted once too often.
+        upper = Reader(oracle).restrict(items[: strip.stop], items[strip])
+        total += 2 * sum(upper.scan(None, lambda span, block: float(np.einsum("ij,ij", block, block))))
+        total -= float(np.sum(oracle.block(strip, strip) ** 2))
+    return total
 
 
 def _squared_norm(fit: LowRank) -> float:

@@ -39,4 +39,4 @@ class Line:
 
 def line_nanoseconds(points: int, vectors: int) -> float:
     """About what one core takes to sort a line of this many points, and to multiply it by this many vectors."""
-    return 20_000 * (1 + vectors) + points * (40 + 12 * vectors)
+    return 20_000 * (1 + vectors) + points * (50 + 20 * vectors)
