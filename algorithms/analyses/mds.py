@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sublra.algorithms.analyses.centring import Axes, axes_of_matrix, axes_of_model
+from sublra.algorithms.analyses.centring import ROUNDING, Axes, axes_of_matrix, axes_of_model
 from sublra.algorithms.analyses.steps.fitting import Basis, Plan, check_fit, covers, fitted, open_reader, squared_twice
 from sublra.algorithms.analyses.steps.model import Model, sum_rows
 from sublra.algorithms.arguments import Seed, check_rank, check_rng
@@ -237,12 +237,18 @@ def _gram(span: slice, rows: Array) -> Array:
 
 
 def _doubt(error: ErrorEstimate | None, model: Model, threads: int) -> float:
-    """How far the fit's error E can move an eigenvalue: by Weyl's inequality, ‖J·E·J‖₂/2, which is at most ‖E‖_F/2."""
+    """How far the fit's error E can move an eigenvalue: by Weyl's inequality, ‖E‖₂/2.
+
+    ‖E‖_F bounds ‖E‖₂, but loosely, since the error of a fit has many directions. The part cut off at the rank is at
+    most the last singular value kept, and the rest is given a third of ‖E‖_F.
+    """
     if error is None:
         return 0.0
-    gram = sum_rows(_gram, model.factor, threads=threads) * model.signs
-    scale = np.abs(gram).max() or 1.0
-    return error.high * scale * float(np.sqrt(abs(np.sum(gram / scale * (gram.T / scale))))) / 2
+    values = np.abs(np.linalg.eigvals(sum_rows(_gram, model.factor, threads=threads) * model.signs))
+    if not values.any():
+        return 0.0
+    missed = error.high * float(np.linalg.norm(values))
+    return min(missed, float(values[values > ROUNDING * values.max()].min()) + missed / 3) / 2
 
 
 def _spectrum_notes(eigenvalues: Array, components: int, doubt: float) -> tuple[str, ...]:

@@ -57,8 +57,8 @@ def _medoids(bench: Bench, name: str, matrix: Array) -> Any:
     whole = fasterpam(matrix, CLUSTERS, random_state=0, n_cpu=1)
     for seed in bench.seeds:
         found = kmedoids(MatrixOracle(matrix, symmetric=True), CLUSTERS, rng=seed)
-        clara = min(_clara(matrix, samples, found.queries, seed) for samples in (1, 5))
-        bench.record("kmedoids", data=name, seed=seed, ours=found.cost / whole.loss, clara=clara / whole.loss)
+        clara = {f"clara_{count}": _clara(matrix, count, found.queries, seed) / whole.loss for count in (1, 5)}
+        bench.record("kmedoids", data=name, seed=seed, ours=found.cost / whole.loss, **clara)
     return whole.labels
 
 
@@ -123,7 +123,8 @@ def _medoid_figures(bench: Bench) -> Iterator[Figure]:
     runs, what = bench.table("kmedoids").groupby("data"), f"k-medoids, {CLUSTERS} clusters: cost over"
     yield _over_sets(f"{what} FasterPAM's, median seed", runs["ours"].median(), "≤", 1.01)
     yield _over_sets(f"{what} FasterPAM's, worst seed", runs["ours"].max(), "≤", 1.02)
-    yield _over_sets(f"{what} CLARA's at equal reads", runs["ours"].median() / runs["clara"].median(), "≤", 1)
+    clara = runs[["clara_1", "clara_5"]].median().min(axis=1)  # With one sample or five, whichever suits the set.
+    yield _over_sets(f"{what} CLARA's at equal reads", runs["ours"].median() / clara, "≤", 1)
 
 
 def _statistic_figures(bench: Bench) -> Iterator[Figure]:

@@ -89,6 +89,7 @@ def test_the_embedding_is_the_distances_on_their_leading_singular_vectors():
 
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])
 def test_the_map_is_scikit_learns(metric):
+    pytest.importorskip("sklearn", "1.8")
     X = blobs(600) if metric == "euclidean" else cdist(blobs(600), blobs(600))
     ours, theirs = ClassicalMDS(metric=metric, random_state=0).fit(X), manifold.ClassicalMDS(metric=metric).fit(X)
     np.testing.assert_allclose(ours.embedding_, theirs.embedding_, atol=1e-6)

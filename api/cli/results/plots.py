@@ -30,7 +30,7 @@ def plot_fit(fit: LowRank, oracle: Oracle, seed: int, path: Path) -> None:
     m, n = fit.shape
     rows = rng.choice(m, min(m, _SAMPLE_ROWS), replace=False)
     i, j = np.divmod(rng.choice(len(rows) * n, min(_SAMPLE, len(rows) * n), replace=False), n)
-    true = oracle.entries(rows[i], j)
+    true = oracle.entries(rows[i], j) ** (2 if fit.squared else 1)
     fitted = (np.asarray(fit.left[rows])[i] * np.asarray(fit.right[j])).sum(axis=1)
     spectrum = np.asarray(fit.svd()[1])
 

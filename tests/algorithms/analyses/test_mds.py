@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist, pdist
-from sklearn.manifold import ClassicalMDS
 
 import sublra
 from sublra import DistanceOracle, mds
@@ -17,6 +16,9 @@ SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
 
 @pytest.mark.parametrize("metric", ["cityblock", "euclidean", "chebyshev", "canberra"])
 def test_coordinates_are_scikit_learns_signs_included(metric):
+    pytest.importorskip("sklearn", "1.8")
+    from sklearn.manifold import ClassicalMDS
+
     X = blobs(1200)
     exact, layout = ClassicalMDS(metric=metric).fit(X), mds(DistanceOracle(X, metric=metric), rng=0)
     assert np.sum((layout.coordinates - exact.embedding_) ** 2) <= 1e-3 * np.sum(exact.embedding_**2)
@@ -132,11 +134,10 @@ def test_the_share_of_an_axis_is_of_the_whole_trace(n, budget, rtol):
     assert layout.labels.equals(frame.index)
 
 
-def test_negative_eigenvalues_within_the_fits_error_earn_no_note():
-    layout = mds(DistanceOracle(np.random.default_rng(0).normal(size=(1200, 200))), rng=0)
-    assert not any("negative" in note for note in layout.notes)
-    curved = mds(DistanceOracle(blobs(1200, 3), metric="l1"), rng=0)
-    assert any("negative eigenvalues" in note for note in curved.notes)
+@pytest.mark.parametrize(("features", "metric"), [(200, "l2"), (49, "l2"), (51, "l2"), (3, "l1"), (8, "linf")])
+def test_negative_eigenvalues_earn_a_note_only_beyond_the_fits_error(features, metric):
+    layout = mds(DistanceOracle(np.random.default_rng(0).normal(size=(1200, features)), metric=metric), rng=0)
+    assert any("negative eigenvalues" in note for note in layout.notes) == (metric != "l2")
 
 
 def test_a_map_reuses_a_fit_without_a_read():
