@@ -140,7 +140,7 @@ class _Recording(Source):
         self._record(i, j)
         return self.source.matmul(M, i, j)
 
-    def complete(self, M: Array, j: Index, known: Positions, values: Array) -> Array:
+    def complete(self, M: Any, j: Index, known: Positions, values: Array) -> Array:
         self._record(complement(known, self.shape[0]), j)
         return self.source.complete(M, j, known, values)
 

@@ -43,6 +43,9 @@ class Database:
     Opening an existing file changes nothing in it. The connection is made when it is needed, and again after `close`.
     """
 
+    lock: "threading.RLock"
+    _connection: sqlite3.Connection | None = None
+
     def __init__(self, path: Path | None, header: dict[str, Any]) -> None:
         self.path = path
         self._start()
@@ -81,7 +84,6 @@ class Database:
         )
 
     def _start(self) -> None:
-        self._connection: sqlite3.Connection | None = None
         self.lock, self._inode = threading.RLock(), None
         with _registry_lock:
             _databases.add(self)
@@ -192,8 +194,8 @@ class Database:
             self._connection.deserialize(state["image"])
 
     def __del__(self) -> None:
-        if getattr(self, "_connection", None) is not None:
-            self._connection.close()  # type: ignore[union-attr]
+        if self._connection is not None:
+            self._connection.close()
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
