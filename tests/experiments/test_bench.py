@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist
-from sklearn.manifold import ClassicalMDS
+from sklearn.decomposition import PCA
 
 import sublra
 from sublra.cli import main
@@ -23,7 +23,8 @@ def test_the_reference_agrees_with_a_dense_svd(sides):
     assert exact.ratio(fit, 8) == pytest.approx(ratio, rel=1e-6)
     if oracle.symmetric:
         assert streamed_ratios(oracle, [fit, fit], 8) == pytest.approx([ratio, ratio], rel=1e-4)
-        assert procrustes(exact.coordinates(2), ClassicalMDS().fit_transform(sides[0]))[2] < 1e-20
+        # Classical scaling of Euclidean distances is the points' principal components.
+        assert procrustes(exact.coordinates(2), PCA(2).fit_transform(sides[0]))[2] < 1e-20
 
 
 def test_a_figure_can_miss_its_target():
