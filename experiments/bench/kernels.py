@@ -57,9 +57,9 @@ def landmark_reads(bench: Bench) -> Iterator[Figure]:
     X = datasets.clusters(bench.pick(500, 10_000, 10_000))
     oracle, order = DistanceOracle(X), np.random.default_rng(0).permutation(len(X))
     for rows, cols in [(order[: len(X) // 4], order[:16]), (order[: len(X) // 4], order[:200]), (None, order[:200])]:
-        ours, theirs = race(
-            partial(oracle.block, rows, cols), partial(_l2_by_product, X, rows, cols), rounds=3 * bench.rounds
-        )
+        # They do not take turns: BLAS's threads spin for a while after a product, and would hold one of our cores.
+        (ours,) = race(partial(oracle.block, rows, cols), rounds=10 * bench.rounds)
+        (theirs,) = race(partial(_l2_by_product, X, rows, cols), rounds=10 * bench.rounds)
         shape = f"{len(X if rows is None else rows):,} × {len(cols)}"
         yield time_ratio(f"{shape} block, 200 features, l2: time over NumPy's by a product", ours, theirs, 1.2)
 

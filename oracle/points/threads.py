@@ -45,7 +45,10 @@ class Engine(Source):
             return self.transpose().block(j, i).T
         out = np.empty((len(i), len(j)))
         fill = self.metric.against(take(self.Y, as_key(j)))
-        run_tasks(lambda span: self._fill(fill, i[span], j, out[span]), self._tasks(i, len(j)), self.traits.threads)
+        # No chunk of a block is read again from the cache, so a cheap metric's tasks may outgrow it.
+        ample = int(4 * _TASK_NANOSECONDS / self.metric.nanoseconds) if self.metric.nanoseconds else 0
+        tasks = self._tasks(i, len(j), max(ample, self.metric.grain))
+        run_tasks(lambda span: self._fill(fill, i[span], j, out[span]), tasks, self.traits.threads)
         return out
 
     def sweep(self, i: Index, j: Index, visit: Callable[[slice, Array], T], *, portable: bool = False) -> list[T]:
@@ -109,14 +112,14 @@ class Engine(Source):
         other.traits = self.traits.restricted(i, j)
         return other
 
-    def _rows_per_task(self, columns: int) -> int:
+    def _rows_per_task(self, columns: int, grain: int | None = None) -> int:
         """The rows in one task: whole tiles where there are enough, and never a matter of the thread count."""
-        rows = max(1, min(self.metric.grain // columns, points_per_chunk(self.X)))
+        rows = max(1, min((grain or self.metric.grain) // columns, points_per_chunk(self.X)))
         return rows - rows % 8 if rows > 8 else rows
 
-    def _tasks(self, i: Index, columns: int) -> list[slice]:
+    def _tasks(self, i: Index, columns: int, grain: int | None = None) -> list[slice]:
         """The rows cut into tasks. Even a short read makes several, so that every thread gets some."""
-        step = self._rows_per_task(columns)
+        step = self._rows_per_task(columns, grain)
         if self.metric.paced:
             step = min(step, -(-len(i) // 16))  # At least 16 tasks, since any call may be slow.
         elif self.metric.threaded:
