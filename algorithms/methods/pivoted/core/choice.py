@@ -88,7 +88,7 @@ def _best_of(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdou
     fitted = holdout.fitted(*holdout.factors(to_left, to_right, signs, shifts))
     # The leading component of a distance matrix is so large that a small bias in its scale could set the error.
     size, scales = np.square(fitted) @ holdout.weights, np.ones(len(fitted))
-    if len(holdout.values) >= _ENTRIES_FOR_A_SCALE:
+    if np.count_nonzero(holdout.weights) >= _ENTRIES_FOR_A_SCALE:
         np.divide(fitted @ (holdout.weights * holdout.values), size, out=scales, where=size > 0)
         scales = scales.clip(0, 1.1)
     errors = np.square(holdout.values - scales[:, None] * fitted) @ holdout.weights

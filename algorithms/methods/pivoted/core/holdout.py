@@ -13,6 +13,8 @@ from sublra.oracle.reader import Reader
 
 #: The entries lie in square tiles of this side. Larger tiles make a model cheaper to try, but see fewer rows.
 _TILE = 8
+#: The tiles hold this many entries even where few of them can be paid for, since those that are known tell much.
+_FEWEST_ENTRIES = 256
 #: The most columns in which they lie, where a call or a search is paid for each.
 _COLUMNS = {"block": 128, "row": 8}
 
@@ -81,9 +83,10 @@ def read_holdout(
 ) -> Holdout:
     """At most `reads` entries of the pilots' matrix `inner`. Those in a landmark's row or column cost nothing."""
     rows, cols = sides
-    width = max(1, min(_TILE, isqrt(reads) // 4))
-    tiles = max(1, min(reads // width**2, _COLUMNS.get(inner.traits.unit, reads) // width))
-    height = max(1, reads // (tiles * width))
+    planned = max(reads, _FEWEST_ENTRIES)
+    width = min(_TILE, isqrt(planned) // 4)
+    tiles = min(planned // width**2, _COLUMNS.get(inner.traits.unit, planned) // width)
+    height = planned // (tiles * width)
     i, row_weights, row_pool = _draw(rows, doubts[0], tiles * height, rng)
     j, col_weights, col_pool = _draw(cols, doubts[1], tiles * width, rng)
 
@@ -96,6 +99,10 @@ def read_holdout(
     values = np.where(line_j >= 0, rows.lines[at_i, line_j], cols.lines[at_j, line_i])
     own = (at_i == at_j) & (diagonal is not None)
     unread, weights[own] = (line_i < 0) & (line_j < 0) & ~own, 0
+    if unread.sum() > reads:
+        weights[unread] *= unread.sum() / max(reads, 1)
+        dropped = rng.permutation(np.flatnonzero(unread))[reads:]
+        weights[dropped], unread[dropped] = 0, False
     values[unread] = inner.entries(at_i[unread], at_j[unread])
     if diagonal is not None:
         values, weights = np.append(values, diagonal[i]), np.append(weights, row_weights / len(i))
