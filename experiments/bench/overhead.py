@@ -23,12 +23,31 @@ print("loaded:", *sorted({"numba", "scipy"} & set(sys.modules)))
 
 
 def whole_fit(bench: Bench) -> Iterator[Figure]:
-    points = datasets.clusters(bench.pick(2000, 100_000, 100_000))
-    for metric, target in {"l1": 1.5, "l2": 2}.items():
-        oracle = DistanceOracle(points, metric=metric)
+    targets = {(1000, "l1"): 5, (10_000, "l1"): 1.8, (100_000, "l1"): 1.5, (100_000, "l2"): 2, (200_000, "l1"): 1.2}
+    for (n, metric), target in list(targets.items())[: bench.pick(1, 4, 5)]:
+        oracle = DistanceOracle(datasets.clusters(n), metric=metric)
         fit = partial(approximate, oracle, RANK, rng=0)
-        ours, reads = race(fit, partial(bare_reads, oracle, fit().queries), rounds=bench.rounds)
-        yield time_ratio(f"Fit of {len(points):,} × 200, {metric}: time over its bare reads", ours, reads, target)
+        rounds = bench.rounds * (1 if n > 10_000 else 4)
+        ours, reads = race(fit, partial(bare_reads, oracle, fit().queries), rounds=rounds)
+        yield time_ratio(f"Fit of {n:,} × 200, {metric}: time over its bare reads", ours, reads, target)
+
+
+def high_ranks(bench: Bench) -> Iterator[Figure]:
+    oracle = DistanceOracle(datasets.clusters(bench.pick(1000, 50_000, 50_000), 32), metric="l1")
+    for rank in bench.pick([10], [100], [100, 200]):
+        fit = approximate(oracle, rank, rng=0)
+        assert fit.landmarks is not None
+        C = oracle.cols(fit.landmarks)
+        ours, *parts = race(
+            partial(approximate, oracle, rank, rng=0),
+            partial(bare_reads, oracle, fit.queries),
+            partial(np.linalg.eigh, C[fit.landmarks]),
+            partial(np.matmul, C, np.ones((len(fit.landmarks), rank))),
+            rounds=min(bench.rounds, 3),
+            warm_up=False,
+        )
+        what = f"Fit of {len(C):,} × 32, l1, rank {rank}: time over its reads, one eigh and one product"
+        yield time_ratio(what, ours, sum(parts), 1.8)
 
 
 def product(bench: Bench) -> Iterator[Figure]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sublra.algorithms.budget import OVERSAMPLING
 from sublra.experiments import datasets
 from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.exact import Exact
-from sublra.experiments.bench.figure import Figure, speed_up
+from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
 from sublra.experiments.bench.measure import bare_reads, timed
 from sublra.oracle import DistanceOracle
 from sublra.oracle.indexing import Array
@@ -21,7 +22,7 @@ from sublra.oracle.indexing import Array
 Contestant = Callable[[int], tuple[Any, Any] | None]
 
 RANKS = {"clusters": 20, "mnist": 40}
-OTT_TARGETS = {"clusters": 5, "mnist": 10}
+OTT_TARGETS = {"clusters": 10, "mnist": 15}
 SKLEARN_TARGETS = {"l1": 20, "l2": 10}
 
 
@@ -51,6 +52,23 @@ def _ott(points: Array, metric: str, rank: int, budget: int) -> Contestant:
     return lambda seed: jax.block_until_ready(factorize(on_device, jax.random.key(seed)))
 
 
+def _numpy(points: Array, metric: str, rank: int, budget: int, seed: int) -> tuple[Array, Array]:
+    """Uniform Nyström, as anyone would write it. Its ℓ2 is one matrix product, and its ℓ1 is scipy's."""
+    from scipy.spatial.distance import cdist
+
+    points = np.asarray(points, dtype=float)
+    chosen = np.random.default_rng(seed).choice(len(points), min(budget // len(points), len(points)), replace=False)
+    if metric == "l2":
+        squares = np.einsum("ij,ij->i", points, points)
+        C = np.sqrt(np.maximum(squares[:, None] + squares[chosen] - 2 * points @ points[chosen].T, 0))
+    else:
+        C = cdist(points, points[chosen], "cityblock")
+    values, vectors = np.linalg.eigh(C[chosen])
+    top = np.argsort(-np.abs(values))[:rank]
+    left = C @ vectors[:, top]
+    return left, left / values[top]
+
+
 def _sklearn(points: Array, metric: str, rank: int, seed: int) -> tuple[Array, Array]:
     from sklearn.metrics import pairwise_distances
     from sklearn.utils.extmath import randomized_svd
@@ -67,6 +85,7 @@ def _runs(
     """A row and a fit for each timed run, at `columns`·n reads. The contestants take turns."""
     budget = columns * len(points)
     field = {method: _ours(method, points, metric, rank, budget) for method in ("pivoted", "indyk")}
+    field["NumPy Nyström"] = partial(_numpy, points, metric, rank, budget)
     field["bare reads"] = lambda seed: bare_reads(DistanceOracle(points, metric=metric), budget)
     if bench.has("ott"):
         field["ott-jax"] = _ott(points, metric, rank, budget)
@@ -116,6 +135,11 @@ def _verdicts(exact: Exact, medians: pd.DataFrame) -> Iterator[Figure]:
         ("indyk", "ott-jax", 2, 1),
         ("pivoted", "scikit-learn", SKLEARN_TARGETS[exact.metric], None),
     ]
+    if exact.metric == "l2" and exact.data == "clusters":
+        accuracy = f"; ratio {ratio['pivoted']:.3f} against {ratio['NumPy Nyström']:.3f}"
+        yield time_ratio(
+            f"{case}: time over NumPy's Nyström", seconds["pivoted"], seconds["NumPy Nyström"], 1.3, accuracy
+        )
     for ours, theirs, faster, excess in contests:
         if theirs in medians.index:
             what, accuracy = f"{case}: {ours} against {theirs}", f"ratio {ratio[ours]:.3f} against {ratio[theirs]:.3f}"
@@ -125,13 +149,19 @@ def _verdicts(exact: Exact, medians: pd.DataFrame) -> Iterator[Figure]:
                 yield Figure(f"{what}, excess error", share, "≤", excess, "×", accuracy)
 
 
-def time_against_n(bench: Bench) -> Iterator[Figure]:
-    """Trials for the plot, with no target. The error is estimated, since the larger matrices cannot be held."""
-    for n in bench.pick([500, 1000], [1000, 3000, 10_000], [1000, 3000, 10_000, 30_000, 100_000]):
+def every_size(bench: Bench) -> Iterator[Figure]:
+    """Trials for the plots, with no target. The error is estimated, since the largest matrix cannot be held."""
+    for n in bench.pick([500, 1000], [1000, 10_000], [1000, 10_000, 100_000]):
         points = datasets.clusters(n)
-        oracle = DistanceOracle(points, metric="l1")
-        whole_matrix = n <= bench.pick(1000, 3000, 10_000)
-        for row, fit in _runs(bench, points, "l1", RANK, OVERSAMPLING * RANK, range(1), whole_matrix=whole_matrix):
-            error = np.nan if fit is None else estimate_error(oracle, fit, rng=1).value
-            bench.record("time-against-n", data="clusters", **row, estimated_error=error)
+        for metric, oversampling in product(
+            bench.pick(["l1"], ["l1"], ["l1", "l2"]), bench.pick([10], [10, 5], [10, 5, 20])
+        ):
+            oracle, seeds = DistanceOracle(points, metric=metric), bench.seeds[: 3 if n <= 10_000 else 1]
+            whole_matrix = oversampling == OVERSAMPLING and n <= bench.pick(1000, 1000, 10_000)
+            for row, fit in _runs(bench, points, metric, RANK, oversampling * RANK, seeds, whole_matrix=whole_matrix):
+                error = np.nan if fit is None else estimate_error(oracle, fit, budget=50_000, rng=1).value
+                row |= {"data": "clusters", "estimated_error": error}
+                bench.record("error-against-time-by-size", **row)
+                if metric == "l1" and oversampling == OVERSAMPLING:
+                    bench.record("time-against-n", **row)
     return iter(())
