@@ -13,7 +13,25 @@ _LEAST_ESTIMATE_READS = 16
 
 
 class BudgetTooSmall(ValueError):
-    """Raised before any read, when a budget is below the least that a method needs."""
+    """Raised before any read, when a budget is below the least that a method needs.
+
+    Parameters
+    ----------
+    rank, budget : int
+        What was asked for.
+    needed : int
+        The least budget that would be accepted. All three are also attributes.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> oracle = sublra.DistanceOracle(np.arange(1000.0))
+    >>> try:
+    ...     sublra.approximate(oracle, 5, budget=100)
+    ... except sublra.BudgetTooSmall as refusal:
+    ...     sublra.approximate(oracle, 5, budget=refusal.needed).rank
+    5
+    """
 
     def __init__(self, rank: int, needed: int, budget: int) -> None:
         super().__init__(rank, needed, budget)

@@ -1,6 +1,5 @@
 """The result of every method."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import copy
@@ -13,10 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from sublra.algorithms.extension import Extension, read_only, warn_of_other_metric
 from sublra.algorithms.io.archive import plain_labels, read_archive, write_archive
 from sublra.algorithms.io.csv import write_csv
 from sublra.oracle.base import Oracle
-from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.compute.rows import take_rows
 from sublra.oracle.indexing import Array, Positions, check_index, positions
 from sublra.oracle.memory import require_memory
@@ -29,7 +28,28 @@ _OPTIONAL_FACTS = ("metric", "squared")
 
 @dataclass(frozen=True)
 class ErrorEstimate:
-    """‖A − fit‖_F / ‖A‖_F as `value`, with the 95% interval from `low` to `high`."""
+    """The relative error ‖A − fit‖_F / ‖A‖_F of a fit, with a 95% interval.
+
+    Attributes
+    ----------
+    value : float
+        The estimate.
+    low, high : float
+        The interval. It has no width only if the matrix was read whole.
+    explained : float or None
+        1 − ‖A − fit‖² / ‖A − mean entry‖²: how much better than a constant the fit is. `None` in a fit that was
+        saved without it.
+    note : str or None
+        Why the interval is wide, where it was widened.
+
+    Examples
+    --------
+    >>> import numpy as np, sublra
+    >>> points = np.random.default_rng(0).normal(size=(500, 3))
+    >>> fit = sublra.approximate(sublra.DistanceOracle(points), 8, rng=0)
+    >>> fit.error.low < fit.error.value < fit.error.high, fit.error.explained > 0.98
+    (True, True)
+    """
 
     value: float
     low: float
@@ -43,51 +63,47 @@ class ErrorEstimate:
         return f"{self.value:.3g} (95%: {self.low:.3g} to {self.high:.3g})"
 
 
-@dataclass(frozen=True)
-class Extension:
-    """How a new item is placed: its row is its entries at the `landmarks`, which ascend, times `weights`."""
-
-    landmarks: Positions
-    weights: Array
-    #: The name of the metric under which those entries are to be read, if it has one.
-    metric: str | None = None
-    #: What a symmetric fit added to each landmark's own entry before it placed the landmark itself.
-    shift: float = 0.0
-
-    def __post_init__(self) -> None:
-        self.__setstate__(dict(vars(self)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _read_only(value) for name, value in state.items()})
-
-    def place(self, reader: Reader, columns: int | None = None) -> Array:
-        """The rows of the reader's items. Its columns are just the landmarks, or all `columns` of the original."""
-        # Where every column is a landmark the two readings agree.
-        if reader.shape[1] not in (columns, len(self.landmarks)):
-            raise ValueError(
-                f"The oracle has {reader.shape[1]:,} columns. Give it all {columns:,} original column points, or "
-                f"their {len(self.landmarks):,} landmarks, as in DistanceOracle(X_new, X[fit.landmarks], metric=...)."
-            )
-        _warn_of_other_metric(self.metric, reader)
-        reader.phase("extension")
-        at = self.landmarks if reader.shape[1] == columns else None
-        with serial_blas():
-            return reader.complete(self.weights, at, np.zeros(0, np.intp), np.zeros((0, self.weights.shape[1])))
-
-
 class LowRank:
-    """The m × n matrix `left @ right.T`, kept as its factors. It is frozen, and its arrays are read-only.
+    """The m × n matrix ``left @ right.T``, kept as its factors. It is frozen, and its arrays are read-only.
+
+    Methods return float64 factors, largest component first, with the singular values split about evenly, and padded
+    with zeros to the rank asked for. Only their product is a promise. ``fit @ v`` and ``v @ fit`` multiply by it, and
+    scipy's ``aslinearoperator`` accepts it. ``np.asarray`` refuses it: use `to_dense`.
+
+    Parameters
+    ----------
+    left, right : array_like
+        Factors of shapes (m, k) and (n, k).
+    queries, phases, method, notes : optional
+        As below.
 
     Attributes
     ----------
-    left, right : float64 arrays of shapes (m, k) and (n, k). Only their product is a promise.
-    queries : the entries that were read to make it.
-    phases : those reads by named step.
-    method : the name of the method that made it.
-    landmarks : the columns from which `extend` places a new row, or `None`.
-    notes : what the user should know, such as a metric that the papers' guarantee does not cover.
-    labels : a label for each row, such as the index of a DataFrame of points, or `None`.
-    error : the estimated relative error, or `None` where none was made.
+    left, right : numpy.ndarray
+        The factors. From points on Dask, or from a Zarr store, they are Dask arrays.
+    error : ErrorEstimate or None
+        The estimated relative error, where one was made.
+    notes : tuple of str
+        What you should know, such as a metric that the papers' guarantee does not cover.
+    queries : int
+        The entries that were read to make it.
+    phases : dict
+        Those reads by named step.
+    method : str or None
+        The name of the method that made it.
+    metric : str or None
+        The metric's name, if it is a named one.
+    squared : bool or None
+        Whether it fits the squares of the entries. `None` where that was not recorded.
+    labels : array_like or None
+        A label for each row, such as the index of a DataFrame of points.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> fit = sublra.LowRank([[1], [2]], [[1], [10], [100]])
+    >>> fit.shape, fit @ [1, 1, 0]
+    ((2, 3), array([11., 22.]))
     """
 
     left: Array
@@ -157,10 +173,12 @@ class LowRank:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(m, n)."""
         return len(self.left), len(self.signed_right[0])
 
     @property
     def T(self) -> "LowRank":
+        """The transpose."""
         if self.signs is not None:
             return self
         return self.replace(left=self.right, right=self.left, labels=None, extension=None, row_landmarks=None)
@@ -188,7 +206,18 @@ class LowRank:
     matmat, rmatmat = matvec, rmatvec
 
     def block(self, i: Any, j: Any) -> Array:
-        """The fitted entries in rows `i` and columns `j`."""
+        """The fitted entries in some rows and columns.
+
+        Parameters
+        ----------
+        i, j : sequence of int, slice or None
+            The rows and the columns. `None` means all.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (len(i), len(j)).
+        """
         rows, cols = check_index(i, self.shape[0], "row"), check_index(j, self.shape[1], "column")
         what = f"A dense {len(rows):,} × {len(cols):,} matrix"
         require_memory(8 * len(rows) * len(cols), what, "Use fit @ v, or take it in pieces with fit.block(i, j).")
@@ -200,7 +229,13 @@ class LowRank:
         return self.block(None, None)
 
     def svd(self) -> tuple[Array, Array, Array]:
-        """`U` (m × k), `s` (k, descending) and `Vt` (k × n) of this fit, as in `numpy.linalg.svd`."""
+        """This fit's singular value decomposition, as ``numpy.linalg.svd`` gives it.
+
+        Returns
+        -------
+        U, s, Vt : numpy.ndarray
+            Of shapes (m, k), (k,) and (k, n). The values descend.
+        """
         (left_q, left_r), (right_q, right_r) = np.linalg.qr(self.left), np.linalg.qr(self.right)
         u, s, vt = np.linalg.svd(np.asarray(left_r @ right_r.T), full_matrices=False)
         return left_q @ u, s, vt @ right_q.T
@@ -208,7 +243,28 @@ class LowRank:
     def extend(self, oracle: Oracle) -> "LowRank":
         """The rows of new points, from their distances to the landmarks alone, as a fit with the same `right`.
 
-        The oracle's rows are the new points. Its columns are all n of this fit's, or just the `landmarks`.
+        Parameters
+        ----------
+        oracle : Oracle
+            Its rows are the new points. Its columns are all n of this fit's, or just the `landmarks`.
+
+        Returns
+        -------
+        LowRank
+            With a row for each new point.
+
+        Warns
+        -----
+        UserWarning
+            If the oracle has another named metric, or other parameters, than the fit.
+
+        Examples
+        --------
+        >>> import numpy as np, sublra
+        >>> points = np.random.default_rng(0).normal(size=(500, 3))
+        >>> fit = sublra.approximate(sublra.DistanceOracle(points), 8, rng=0)
+        >>> fit.extend(sublra.DistanceOracle([[0, 0, 1]], points[fit.landmarks])).shape
+        (1, 500)
         """
         reader = Reader(oracle).squared if self.squared else Reader(oracle)
         if self.extension is None:
@@ -220,8 +276,13 @@ class LowRank:
     def save(self, path: str | PathLike[str], labels: Any = None) -> None:
         """Write a plain `.npz`, atomically: a failed save leaves an old file whole.
 
-        A path that ends in `.zarr` gets a Zarr store, and one in `.csv` just the left factor. `labels`, one for
-        each row, stand in for the fit's own.
+        Parameters
+        ----------
+        path : str or os.PathLike
+            One that ends in ``.zarr`` gets a Zarr store, and one in ``.csv`` just the left factor, which `load` does
+            not open.
+        labels : sequence, optional
+            One for each row, in place of the fit's own.
         """
         labels = plain_labels(self.labels if labels is None else labels, self.shape[0])
         if Path(path).suffix.lower() == ".csv":
@@ -232,7 +293,7 @@ class LowRank:
         arrays = {"left": self.left, "right": right, "signs": self.signs, "labels": labels}
         if self.extension is not None:
             arrays |= {"landmarks": self.extension.landmarks, "extension": self.extension.weights}
-            facts["shift"] = self.extension.shift
+            facts |= {"shift": self.extension.shift, "parameters": self.extension.parameters}
         if self.row_landmarks is not None:
             facts["row_landmarks"] = self.row_landmarks.tolist()
         write_archive(path, facts | {"error": self.error and asdict(self.error)}, arrays)
@@ -253,7 +314,7 @@ class LowRank:
             state["signs"] = signs
         if weights is not None:
             state["extension"] = Extension(landmarks, weights)
-        vars(self).update({name: _read_only(value) for name, value in state.items()})
+        vars(self).update({name: read_only(value) for name, value in state.items()})
 
     def __repr__(self) -> str:
         return f"LowRank({', '.join(f'{name}={text}' for name, text in self._summary().items())})"
@@ -287,7 +348,7 @@ class LowRank:
     def reader_of(self, oracle: Oracle) -> Reader:
         """A reader of the matrix that this fit stands for: the oracle's entries, or their squares."""
         reader = Reader(oracle)
-        _warn_of_other_metric(self.metric, reader)
+        warn_of_other_metric(self.metric, self.extension and self.extension.parameters, reader)
         return reader.squared if self.squared and not reader.traits.squared else reader
 
     def replace(self, **changes: Any) -> "LowRank":
@@ -304,8 +365,10 @@ class LowRank:
             labels=receipt.traits.labels,
             metric=receipt.traits.metric,
             squared=receipt.traits.squared,
-            extension=self.extension and replace(self.extension, metric=self.extension.metric or receipt.traits.metric),
         )
+        if self.extension is not None and self.extension.metric is None:
+            known = replace(self.extension, metric=receipt.traits.metric, parameters=receipt.traits.parameters)
+            fit = fit.replace(extension=known)
         if not receipt.traits.remote:
             return fit
         from sublra.oracle.compute.dask_arrays import scatter
@@ -329,7 +392,31 @@ class LowRank:
 
 
 def load(path: str | PathLike[str]) -> LowRank:
-    """Open a fit that `LowRank.save` wrote. The factors of a Zarr store come back as Dask arrays."""
+    """Open a fit that `LowRank.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A ``.npz`` file, or a Zarr store, whose factors come back as Dask arrays.
+
+    Returns
+    -------
+    LowRank
+        With `None` for what an earlier release did not save.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, foreign or newer. The message says which.
+
+    Examples
+    --------
+    >>> import tempfile, sublra
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sublra.LowRank([[1], [2]], [[3]]).save(f"{folder}/fit.npz")
+    ...     sublra.load(f"{folder}/fit.npz").shape
+    (2, 1)
+    """
     return read_archive(path, _restore)
 
 
@@ -342,17 +429,12 @@ def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
     if weights is not None:
         if landmarks is None or weights.shape != (len(landmarks), fit.rank):
             raise ValueError("the extension does not match the landmarks")
-        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric, facts.get("shift", 0.0)))
+        fit = fit.replace(
+            extension=Extension(landmarks, weights, fit.metric, facts.get("parameters"), facts.get("shift", 0.0))
+        )
     if "row_landmarks" in facts:
         fit = fit.replace(row_landmarks=positions(check_index(facts["row_landmarks"], fit.shape[0], "row")))
     return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)
-
-
-def _warn_of_other_metric(fitted: str | None, reader: Reader) -> None:
-    given = reader.traits.metric
-    if fitted and given and fitted != given:
-        message = f"The fit was made under {fitted!r}, and this oracle uses {given!r}. Pass metric={fitted!r} to it."
-        warnings.warn(message, stacklevel=4)
 
 
 def _factor(factor: Any, name: str) -> Array:
@@ -360,11 +442,4 @@ def _factor(factor: Any, name: str) -> Array:
         factor = np.asarray(factor)
     if factor.ndim != 2 or factor.dtype.kind not in "biuf":
         raise ValueError(f"{name} is {factor.dtype} of shape {factor.shape}. Pass a 2-D array of real numbers.")
-    return _read_only(factor if factor.dtype == np.float64 else factor.astype(np.float64))
-
-
-def _read_only(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.flags.writeable:
-        value = value.view()
-        value.flags.writeable = False
-    return value
+    return read_only(factor if factor.dtype == np.float64 else factor.astype(np.float64))

@@ -11,7 +11,8 @@ import numpy as np
 
 from sublra.algorithms.arguments import Seed, check_budget, check_options, check_rank
 from sublra.algorithms.budget import require_budget
-from sublra.algorithms.lowrank import Extension, LowRank
+from sublra.algorithms.extension import Extension
+from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.numerics.subspaces import triangular_factor
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas

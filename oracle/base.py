@@ -13,12 +13,23 @@ from sublra.oracle.source import Source
 
 
 class Oracle:
-    """Hands out the entries of an m × n matrix A, and counts each one. Subclassing is not public.
+    """Hands out the entries of an m × n matrix A, and counts each one. Algorithms see nothing else.
+
+    Each entry costs one query, and another if it is asked for again. A block of a sparse matrix costs its stored
+    entries. A read is counted when it starts, so one that fails stays counted. The count is exact under threads.
+    Subclassing is not public: use `FunctionOracle`.
 
     Attributes
     ----------
-    shape : (m, n)
-    symmetric : whether A is taken to equal its transpose.
+    shape : tuple of int
+        (m, n).
+
+    Examples
+    --------
+    >>> import sublra
+    >>> oracle = sublra.DistanceOracle([0, 1, 3])
+    >>> oracle.rows([0]), oracle.entries([1], [2]), oracle.queries
+    (array([[0., 1., 3.]]), array([2.]), 4)
     """
 
     shape: tuple[int, int]
@@ -46,11 +57,32 @@ class Oracle:
         """Within this context, raise `BudgetExceeded` before the read that would pass `queries` more.
 
         The limit binds the caller and the work that the oracle does for it, not other threads.
+
+        Parameters
+        ----------
+        queries : int
+            The most entries to read within it.
+
+        Returns
+        -------
+        context manager
+            For a ``with`` statement.
         """
         return self._ledger.limit(queries)
 
     def block(self, i: Any, j: Any) -> Array:
-        """A[i][:, j], of shape (len(i), len(j))."""
+        """``A[i][:, j]``.
+
+        Parameters
+        ----------
+        i, j : sequence of int, slice or None
+            Rows and columns, counted from 0. `None` means all.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (len(i), len(j)).
+        """
         rows, cols = self._check(i, j)
         shape = len(rows), len(cols)
         require_memory(8 * shape[0] * shape[1], f"A {shape[0]:,} × {shape[1]:,} block", "Read it in pieces.")
@@ -58,15 +90,48 @@ class Oracle:
         return self._source.block(rows, cols) if all(shape) else np.zeros(shape)
 
     def rows(self, i: Any) -> Array:
-        """A[i], of shape (len(i), n)."""
+        """``A[i]``.
+
+        Parameters
+        ----------
+        i : sequence of int, slice or None
+            The rows.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (len(i), n).
+        """
         return self.block(i, None)
 
     def cols(self, j: Any) -> Array:
-        """A[:, j], of shape (m, len(j))."""
+        """``A[:, j]``.
+
+        Parameters
+        ----------
+        j : sequence of int, slice or None
+            The columns.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (m, len(j)).
+        """
         return self.block(None, j)
 
     def entries(self, i: Any, j: Any) -> Array:
-        """A[i[t], j[t]] for each t."""
+        """``A[i[t], j[t]]`` for each t.
+
+        Parameters
+        ----------
+        i, j : sequence of int
+            Equally many rows and columns.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (len(i),).
+        """
         rows, cols = self._check(i, j)
         if len(rows) != len(cols):
             raise ValueError(
@@ -77,11 +142,37 @@ class Oracle:
         return self._source.entries(positions(rows), positions(cols)) if len(rows) else np.zeros(0)
 
     def matmul(self, M: Any, *, rows: Any = None, cols: Any = None) -> Array:
-        """A[rows][:, cols] @ M, formed chunk by chunk, for a dense or sparse M. Costs the entries that it touches."""
+        """``A[rows][:, cols] @ M``, without holding the block. It costs all the block's entries.
+
+        Parameters
+        ----------
+        M : array_like or sparse array
+            A vector or a matrix.
+        rows, cols : sequence of int, slice or None
+            The part of A to use. By default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            The product.
+        """
         return self._product(M, *self._check(rows, cols), transposed=False)
 
     def rmatmul(self, M: Any, *, rows: Any = None, cols: Any = None) -> Array:
-        """A[rows][:, cols].T @ M, like `matmul`."""
+        """``A[rows][:, cols].T @ M``, like `matmul`.
+
+        Parameters
+        ----------
+        M : array_like or sparse array
+            A vector or a matrix.
+        rows, cols : sequence of int, slice or None
+            The part of A to use. By default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            The product.
+        """
         return self._product(M, *self._check(rows, cols), transposed=True)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:

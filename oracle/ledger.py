@@ -10,7 +10,19 @@ from dataclasses import dataclass, field
 
 
 class BudgetExceeded(RuntimeError):
-    """A read would pass a limit on queries. It was not made, and not counted."""
+    """A read would pass a limit on queries. It was not made, and not counted.
+
+    Examples
+    --------
+    >>> import sublra
+    >>> oracle = sublra.DistanceOracle([0, 1, 3])
+    >>> try:
+    ...     with oracle.limit(2):
+    ...         oracle.rows([0])
+    ... except sublra.BudgetExceeded:
+    ...     oracle.queries
+    0
+    """
 
 
 @dataclass(eq=False)

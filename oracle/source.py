@@ -30,6 +30,8 @@ class Traits:
     negative_type: bool | None = None
     #: The metric's name in the registry.
     metric: str | None = None
+    #: A fingerprint of each of that metric's parameters.
+    parameters: dict[str, str] | None = None
     #: The entries are the squares of the user's.
     squared: bool = False
     #: The seed of a call that is given none, so that a rerun asks a store for the same entries.

@@ -6,6 +6,8 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from sublra.metrics import registry
 from sublra.metrics.base import Metric
 from sublra.metrics.callables import from_callable, scipys_name
@@ -95,6 +97,7 @@ class DistanceOracle(Oracle):
             squared_euclidean=facts.squared_euclidean,
             negative_type=facts.negative_type,
             metric=name,
+            parameters=None if name is None else _fingerprints(self.metric_params),
             symmetry="known" if facts.symmetric else "declared" if symmetric else "presumed",
             unit=bound.unit,
             batched=name is None and bound.unit == "block",
@@ -131,6 +134,24 @@ def _bind(metric: Any, params: dict[str, Any], given: dict[str, Any], threads: i
     if name in _FROM_THE_DATA and params.get(_FROM_THE_DATA[name]) is None:
         _bind(name, params, given, threads)  # Adds the parameter.
     return sets, from_callable(metric, params, sets["X"], sets.get("Y", sets["X"]))
+
+
+def _fingerprints(params: dict[str, Any]) -> dict[str, str]:
+    """Short texts that differ where two oracles of one metric would measure the same items differently."""
+
+    def fingerprint(value: Any) -> str:
+        try:
+            numbers = np.asarray(list(value.values()) if isinstance(value, Mapping) else value, dtype=float).ravel()
+        except (TypeError, ValueError):
+            return repr(sorted(value.items(), key=str) if isinstance(value, Mapping) else value)
+        return f"{np.nansum(numbers * (2 + np.cos(np.arange(len(numbers))))):.9g}"
+
+    # `degrees` and `packed` say how the items are written, which may differ between two sets.
+    return {
+        key: fingerprint(value)
+        for key, value in params.items()
+        if value is not None and key not in ("degrees", "packed")
+    }
 
 
 def _map_points(threads: int, points: Any, visit: Callable[[slice, Any], Any]) -> list[Any]:

@@ -89,3 +89,16 @@ def test_an_oracle_of_another_metric_warns_with_both_names(use):
     fit = sublra.approximate(sublra.DistanceOracle(X, metric="l1"), 4, rng=0)
     with pytest.warns(UserWarning, match="under 'l1', and this oracle uses 'l2'"):
         use(sublra.DistanceOracle(X), fit)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("metric", "params", "name"), [("seuclidean", {}, "V"), ("minkowski", {"p": 3, "w": [2] * 8}, "w")]
+)
+def test_an_oracle_with_other_parameters_warns_also_after_loading(metric, params, name, tmp_path):
+    oracle = sublra.DistanceOracle(X, metric=metric, metric_params=params)
+    sublra.approximate(oracle, 4, rng=0).save(tmp_path / "fit.npz")
+    fit = sublra.load(tmp_path / "fit.npz")
+    fit.extend(sublra.DistanceOracle(NEW, X, metric=metric, metric_params=oracle.metric_params))
+    with pytest.warns(UserWarning, match=rf"other parameters \({name}\)"):
+        fit.extend(sublra.DistanceOracle(NEW, X, metric=metric, metric_params={"p": 3} if params else None))

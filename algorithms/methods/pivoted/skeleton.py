@@ -3,7 +3,8 @@
 import numpy as np
 
 from sublra.algorithms.error.lines import Lines
-from sublra.algorithms.lowrank import Extension, LowRank
+from sublra.algorithms.extension import Extension
+from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.methods.pivoted.core.bases import find_bases
 from sublra.algorithms.methods.pivoted.core.choice import Core, best_core, doubts
 from sublra.algorithms.methods.pivoted.core.holdout import Holdout, read_holdout

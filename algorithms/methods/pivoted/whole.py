@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sublra.algorithms.error.interval import explained_share
-from sublra.algorithms.lowrank import ErrorEstimate, Extension, LowRank
+from sublra.algorithms.extension import Extension
+from sublra.algorithms.lowrank import ErrorEstimate, LowRank
 from sublra.oracle.indexing import Array, spans
 from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader
