@@ -113,7 +113,7 @@ def schatten(
     that grows as σ^α, with α > 2, gets the sizes of p = α.
 
     **Only tested**, and not proved, is that our constants meet the bound. A small ε soon samples every row, and
-    the tests are of ε ≥ 0.3, where it does not.
+    only ε of about 0.3 or more tests the sampling.
 
     References
     ----------
