@@ -1,6 +1,7 @@
 """Choose a table's columns, and turn its rows into points, strings or a stored matrix."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
@@ -11,7 +12,7 @@ import pandas as pd
 
 from sublra.files.cells.header import EDGE_ENDS
 from sublra.files.cells.identifiers import identifies, is_distinct, numbers_rows
-from sublra.files.cells.numerals import MISSING, TEXT, is_number
+from sublra.files.cells.numerals import MISSING, TEXT, is_missing, is_number
 from sublra.files.cells.table import Table, fold, is_blank
 from sublra.files.meaning.distances import half, judge, mirrored
 from sublra.files.model import Items, Reading, counted, quote, some
@@ -122,7 +123,10 @@ def _labelled(items: Items, table: Table, reading: Reading, label: int | None, k
 
 def _field(table: Table, column: int, used: list[int]) -> pd.Series:
     """A column of records: numbers, dates or categories, with its gaps."""
-    if table.kinds[column] == "numbers" and column not in table.declared:
+    # A word that recurs among a few numbers, as in 2, 3, 4 and 5more, makes them categories. A lone one is a slip.
+    counts = Counter(table.columns[column].tolist() if table.columns[column].dtype.kind == "T" else ())
+    coded = len(counts) <= 12 and any(n > 1 and not (is_number(c) or is_missing(c)) for c, n in counts.items())
+    if table.kinds[column] == "numbers" and column not in table.declared and not coded:
         table.parsed(column, [other for other in used if table.kinds[other] == "numbers"])  # Settles the decimal mark.
         return pd.Series(table.numbers([column])[:, 0])
     cells = pd.Series(table.text(column).astype(object))

@@ -173,6 +173,8 @@ def test_records_keep_their_text_dates_and_gaps(read):
     pd.testing.assert_frame_equal(items.values, pd.DataFrame(expected), check_dtype=False)
     assert items.labels.tolist() == ["a", "b", "c"]
     assert read("hair,eyes\nred,blue\nred,grey\n", holds="records").used == ["hair", "eyes"]
+    doors = ["2", "4", "5more", "4", "5more"]
+    assert read("\n".join(["doors", *doors]), holds="records").values.doors.tolist() == doors
     assert read(ARFF, holds="records").values["class"].tolist()[:2] == ["10", "90"]
 
 
