@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sublra.files.cells.decoding import estimate_count, lines, read_text
-from sublra.files.cells.delimited import read_delimited
+from sublra.files.cells.decoding import estimate_counts, lines, read_start, read_text
+from sublra.files.cells.delimited import read_delimited, read_long
 from sublra.files.cells.table import Table
 from sublra.files.formats import arrays, declared, frames, ragged, strings
 from sublra.files.formats.matrix_market import read_matrix_market
 from sublra.files.meaning.decide import interpret
 from sublra.files.model import Items, Reading
-from sublra.files.source import Source
+from sublra.files.source import Bytes, Source
 from sublra.oracle.memory import require_memory
 
 _DETECTED = Reading()
@@ -90,6 +90,8 @@ def read_content(path: Path, reading: Reading) -> tuple[Table | Items, bool]:
     kind, suffix = "text" if reading.format else source.format(), source.suffix
     if kind != "text":
         return (_ARRAYS[kind](source, reading) if kind in _ARRAYS else _FRAMES[kind](source, reading)), False
+    if table := _read_plain(source, reading):
+        return table, False
     notes: list[str] = []
     text = read_text(source, reading.encoding, notes)
     del source
@@ -99,10 +101,24 @@ def read_content(path: Path, reading: Reading) -> tuple[Table | Items, bool]:
     return content, kind in _LISTS
 
 
-def _read_table(text: str, kind: str, suffix: str, reading: Reading) -> Table:
-    rows = estimate_count(text, "\n")
-    cells = rows + max(min(estimate_count(text, " "), len(text) // 8), *(estimate_count(text, sep) for sep in "\t;|,"))
+def _read_plain(source: Source, reading: Reading) -> Table | None:
+    """A large table in UTF-8 goes to the parser as it is. Anything else is decoded first."""
+    start = None if reading.encoding or reading.holds == "series" else read_start(data := source.content())
+    if start is None or (reading.format or _text_format(start, source.suffix, reading)) != "table":
+        return None
+    _require_cells(data)
+    return None if ragged.read_ragged(start, reading) else read_long(start, data, reading)
+
+
+def _require_cells(text: str | Bytes) -> None:
+    counts = estimate_counts(text)
+    rows, spaces = counts.pop("\n"), counts.pop(" ")
+    cells = rows + max(min(spaces, len(text) // 8), *counts.values())
     require_memory(24 * max(cells, 3 * rows), f"About {cells:,} cells", "Save them as .npy, which is memory-mapped.")
+
+
+def _read_table(text: str, kind: str, suffix: str, reading: Reading) -> Table:
+    _require_cells(text)
     table = None
     if kind == "table" and reading.holds not in ("strings", "graph"):
         table = ragged.read_phylip(text, reading)
@@ -118,7 +134,7 @@ def _read_table(text: str, kind: str, suffix: str, reading: Reading) -> Table:
 
 
 def _read_list(text: str, kind: str, reading: Reading) -> Items:
-    rows = estimate_count(text, "\n")
+    rows = estimate_counts(text)["\n"]
     require_memory(200 * rows + 4 * len(text), f"About {rows:,} lines", "Split the file, or take a sample of it.")
     asked = [flag for flag, name in reading.aside.items() if (kind, name.lower()) != ("ts", "class")]
     for flag in [*asked, *["--columns"] * bool(reading.columns), *["--transpose"] * bool(reading.transpose)]:

@@ -16,6 +16,8 @@ from typing import IO, Any
 
 from sublra.oracle.memory import format_bytes, require_memory
 
+Bytes = bytes | mmap.mmap
+
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _PACKED |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"%%MatrixMarket": "mtx"}
@@ -75,7 +77,7 @@ class Source:
     def open(self) -> IO[bytes]:
         return self.path.open("rb") if self._bytes is None else io.BytesIO(self._bytes)
 
-    def content(self) -> bytes | mmap.mmap:
+    def content(self) -> Bytes:
         with self.open() as file, suppress(OSError):  # Mapping saves a copy, where the file system allows it.
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         with self.open() as file:

@@ -3,13 +3,14 @@
 import codecs
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
-from sublra.files.source import Source
+from sublra.files.source import Bytes, Source
 from sublra.oracle.memory import require_memory
 
 _MARKS = (
@@ -20,7 +21,7 @@ _MARKS = (
 )
 #: What Windows saves around the world. Among all of Python's codecs, a guess from a few words is mostly wrong.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "gbk", "cp932", "cp949", "cp950"]
-_SAMPLE = 1 << 16
+_SAMPLE, _START = 1 << 16, 1 << 19
 
 
 def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
@@ -41,16 +42,29 @@ def read_text(source: Source, encoding: str | None, notes: list[str]) -> str:
         _require_text(data[:_SAMPLE].decode("latin-1"))
         text = _guess(data[:], notes)
     _require_text(text[:_SAMPLE])
-    del data
+    return tidy(text)
+
+
+def read_start(data: Bytes) -> str | None:
+    """The first lines of a file, if they are UTF-8 and much more follows. The rest may never need decoding."""
+    end = data.find(b"\n", _START) + 1
+    if 0 < 4 * end < len(data) and data.find(b"\0", 0, end) < 0 and data[:end].count(b"\n") > 12:
+        with suppress(UnicodeDecodeError):
+            return tidy(data[:end].decode())
+    return None
+
+
+def tidy(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.replace("\0", " ").replace("\ufeff", "").removesuffix("\x1a"))
 
 
-def estimate_count(text: str, signs: str) -> int:
-    """About how often any of `signs` occurs, from windows spread over the text."""
-    sample = "".join(text[start : start + 4096] for start in range(0, len(text), max(4096, len(text) // 64)))
-    return round(sum(map(sample.count, signs)) * len(text) / max(1, len(sample)))
+def estimate_counts(text: str | Bytes) -> Counter[str]:
+    """About how often line ends and separators occur, from windows spread over the text."""
+    windows = [text[start : start + 4096] for start in range(0, len(text), max(4096, len(text) // 64))]
+    sample = "".join(window if isinstance(window, str) else window.decode("latin-1") for window in windows)
+    return Counter({sign: round(sample.count(sign) * len(text) / max(1, len(sample))) for sign in "\n\t;|, "})
 
 
 def lines(text: str, skip: int = 0) -> Iterator[str]:

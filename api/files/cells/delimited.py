@@ -6,12 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from sublra.files.cells.decoding import estimate_count, lines
+from sublra.files.cells.decoding import estimate_counts, lines
 from sublra.files.cells.grid import HEAD, build_table, records, usual_width
 from sublra.files.cells.numerals import TEXT, is_number
 from sublra.files.cells.regular import read_regular
 from sublra.files.cells.table import Table
 from sublra.files.model import Reading, quote
+from sublra.files.source import Bytes
 
 #: In order of preference. A space stands for any run of spaces and tabs.
 _SEPARATORS = "\t;|, "
@@ -30,25 +31,35 @@ def separator(reading: Reading) -> str | None:
 
 
 def read_delimited(text: str, reading: Reading) -> Table:
+    long = estimate_counts(text)["\n"] > reading.skip + 2 * HEAD or len(text) > 4 * _SNIFF_CHARACTERS
+    return (long and read_long(text, text.encode(), reading)) or _finish(*_read_rows(text, reading), reading)
+
+
+def read_long(start: str, data: Bytes, reading: Reading) -> Table | None:
+    """The table in `data`, whose first lines are `start`. `None` if it must be read row by row, or decoded whole."""
+    head, rows = None, 2 * _SNIFF_CHARACTERS * estimate_counts(start)["\n"] // len(start)
+    try:
+        head, sep = _read_rows(start, reading, reading.skip + max(HEAD // 4, min(2 * HEAD, rows)))
+        table = read_regular(data, sep, head, reading)
+    except ValueError as error:
+        doubtful = not head or isinstance(error, UnicodeError) or data.find(b'"') >= 0  # A block may end in a cell.
+        if isinstance(error, MemoryError) or not doubtful:
+            raise
+        return None
+    return table and _finish(table, sep, reading)
+
+
+def _read_rows(text: str, reading: Reading, most: int | None = None) -> tuple[Table, str]:
     declared = re.match(r'"?sep=(.)"?.?\n', text)
     skip = max(reading.skip, 1 if declared else 0)
     sep = separator(reading) or (declared[1] if declared else _sniff(text, skip, reading))
+    table = build_table(islice(records(lines(text, skip), sep), most), reading, "line")
+    table.usual_decimal = None if sep == ";" else "."  # The mark of places where 1.234 is over a thousand.
+    return table, sep
 
-    def read_rows(most: int | None) -> Table:
-        table = build_table(islice(records(lines(text, skip), sep), most), reading, "line")
-        if sep == ";":  # The mark of places where 1.234 is over a thousand.
-            table.usual_decimal = None
-        return table
 
-    table, head, count = None, None, estimate_count(text, "\n")
-    first = skip + max(HEAD // 4, min(2 * HEAD, 2 * _SNIFF_CHARACTERS * count // len(text)))
-    try:
-        head = read_rows(first) if count > first else None
-        table = head and read_regular(text, sep, head, reading)
-    except ValueError as error:
-        if isinstance(error, MemoryError) or (head and '"' not in text):
-            raise  # Otherwise the head was too little to judge by, or a block may have ended inside a cell.
-    table = (table or read_rows(None)).trimmed()
+def _finish(table: Table, sep: str, reading: Reading) -> Table:
+    table = table.trimmed()
     if sep == "," and reading.sep is None and reading.decimal is None:
         _refuse_split_decimals(table)
     return table

@@ -54,7 +54,9 @@ def numbers_rows(table: Table, column: int, *, by_name_only: bool = False) -> bo
     named = _named(table, column, _ROW_NUMBERS)
     if table.kinds[column] != "numbers" or (by_name_only and not named):
         return False
-    kept = ~(np.isnan(values := table.parsed(column)) & is_blank(table.columns[-1]))  # A short row is left blank.
+    if not is_whole(np.nan_to_num((values := table.parsed(column))[:100])):
+        return False
+    kept = ~(np.isnan(values) & is_blank(table.columns[-1]))  # A short row is left blank.
     values, steps = values[kept], np.diff(values[kept])
     counting = len(values) > 2 and ((steps == 1).all() or (steps == np.diff(table.rows[kept])).all())
     return is_whole(values) and bool(pd.Index(values).is_unique if named else counting)

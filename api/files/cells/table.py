@@ -121,15 +121,13 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """These columns side by side, with NaN for a missing value. Any other cell must be a finite number."""
         parsed = [self.parsed(column, columns) for column in columns]
-        for column, values in zip(columns, parsed, strict=True):
+        joined = _side_by_side(parsed, len(self.rows))
+        for column, values in () if np.isfinite(joined).all() else zip(columns, parsed, strict=True):
             written = self.columns[column].dtype.kind == "T"
             rows = np.flatnonzero(~np.isfinite(values) if written else np.isinf(values))
             for row, cell in zip(rows, self.columns[column][rows].tolist(), strict=True):
                 if not numerals.is_missing(str(cell)):
                     raise ValueError(self._stray(int(row), column, values[row]))
-        joined = np.empty((len(self.rows), len(columns)))
-        for start in range(0, len(joined), _SAMPLE):  # Whole columns would miss the cache.
-            joined[start : start + _SAMPLE] = np.transpose([values[start : start + _SAMPLE] for values in parsed])
         return joined
 
     def parsed(self, column: int, peers: Sequence[int] = ()) -> np.ndarray:
@@ -182,13 +180,28 @@ class Table:
         return f"{start}, which is not a plain number. Mend that cell, or choose other --columns.{hint}"
 
 
+def _side_by_side(columns: list[np.ndarray], rows: int) -> np.ndarray:
+    whole = columns[0].base if columns else None
+    alike = isinstance(whole, np.ndarray) and whole.shape == (rows, len(columns))
+    if (
+        whole is not None
+        and alike
+        and [c.__array_interface__ for c in columns] == [c.__array_interface__ for c in whole.T]
+    ):
+        return whole
+    joined = np.empty((rows, len(columns)))
+    for start in range(0, rows, _SAMPLE):  # Whole columns would miss the cache.
+        joined[start : start + _SAMPLE] = np.transpose([values[start : start + _SAMPLE] for values in columns])
+    return joined
+
+
 def is_blank(cells: np.ndarray) -> np.ndarray:
     return cells == "" if cells.dtype.kind == "T" else pd.isna(cells)
 
 
 def _kind(cells: np.ndarray) -> Literal["numbers", "text", "empty"]:
     if cells.dtype.kind != "T":
-        return "empty" if pd.isna(cells).all() else "numbers"
+        return "empty" if pd.isna(cells[:_SAMPLE]).all() and pd.isna(cells).all() else "numbers"
     for sample in (cells[:: max(1, len(cells) // _SAMPLE)], cells):
         filled = {cell: count for cell, count in Counter(sample.tolist()).items() if not numerals.is_missing(cell)}
         if filled:

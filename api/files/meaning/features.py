@@ -145,6 +145,7 @@ def without_totals(table: Table) -> Table:
     blank = any(is_blank(cells[-2:]).tolist() == [False, True] for cells in table.columns)
     mark = table.decimal or ("," if any(re.search(r",(\d\d?|\d{4,})$", str(c[-1])) for c in table.columns) else ".")
     columns = map(replace(table, decimal=mark).parsed, numeric)
+    columns = map(np.ascontiguousarray, columns)
     sums = ((np.isclose(np.nansum(c[:-1]), c[-1], 1e-3, 0), c[-1], np.count_nonzero(c)) for c in columns)
     if any(_TOTAL.match(str(cells[-1])) for cells in table.columns):
         totals = any(equal and last for equal, last, _ in sums)

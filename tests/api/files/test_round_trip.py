@@ -86,7 +86,20 @@ def test_the_quick_parser_agrees_with_reading_row_by_row(tmp_path, monkeypatch, 
     path.write_text("\n".join(rows))
     readings = Reading(), Reading(drop_missing=True), Reading(columns=["x"])
     quick = [outcome(path, reading) for reading in readings]
-    monkeypatch.setattr("sublra.files.cells.regular._BLOCK_CHARACTERS", 0)  # Several blocks.
+    monkeypatch.setattr("sublra.files.cells.regular._BLOCK_BYTES", 0)  # Several blocks, straight from the file.
+    monkeypatch.setattr("sublra.files.cells.decoding._START", 4000)
     assert quick == [outcome(path, reading) for reading in readings]
     monkeypatch.setattr("sublra.files.cells.delimited.read_regular", lambda *_: None)
     assert quick == [outcome(path, reading) for reading in readings]
+
+
+@pytest.mark.parametrize(("end", "encoding"), [("\r\n", "utf-8-sig"), ("\n", "cp1252"), ("\r\r\n", "utf-8")])
+def test_a_large_file_may_turn_out_to_need_decoding(tmp_path, monkeypatch, end, encoding):
+    monkeypatch.setattr("sublra.files.cells.regular._BLOCK_BYTES", 0)
+    monkeypatch.setattr("sublra.files.cells.decoding._START", 4000)
+    values = np.random.default_rng(0).standard_normal((900, 2))
+    names = [*(f"p{row}" for row in range(899)), "Málaga"]
+    text = "A title\n\n" + pd.DataFrame(values, names, ["x", "y"]).to_csv(lineterminator="\n")
+    (tmp_path / "t.csv").write_bytes(text.replace("\n", end).encode(encoding))
+    items = read_items(tmp_path / "t.csv")
+    assert (items.values.tolist(), items.labels.tolist()) == (values.tolist(), names)
