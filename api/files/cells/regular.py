@@ -2,7 +2,7 @@
 
 import io
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -55,11 +55,9 @@ def read_regular(data: Bytes, sep: str, head: Table, reading: Reading) -> Table 
             gaps = True
         return block, len(lengths) - 1
 
-    with (
-        ThreadPoolExecutor(min(available_threads(), 8)) as pool,
-        closing(pool.map(read_block, cuts, cuts[1:])) as blocks,
-    ):  # type: ignore[type-var]
-        for part, count in blocks:
+    with ThreadPoolExecutor(min(available_threads(), 8)) as pool, ExitStack() as leaving:
+        leaving.callback(pool.shutdown, cancel_futures=True)
+        for part, count in pool.map(read_block, cuts, cuts[1:]):
             if isinstance(part, Table):
                 part, places = replace(part, lines=part.lines + line), len(part.rows)
             else:
