@@ -20,8 +20,8 @@ class Extension:
     #: The name of the metric under which those entries are to be read, and fingerprints of its parameters.
     metric: str | None = None
     parameters: dict[str, str] | None = None
-    #: What a symmetric fit added to each landmark's own entry before it placed the landmark itself.
-    shift: float = 0.0
+    #: What a symmetric fit added to each landmark's own entry before it placed the landmark itself. Not saved.
+    shift: Array | float = 0.0
 
     def __post_init__(self) -> None:
         self.__setstate__(dict(vars(self)))

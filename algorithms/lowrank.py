@@ -293,7 +293,7 @@ class LowRank:
         arrays = {"left": self.left, "right": right, "signs": self.signs, "labels": labels}
         if self.extension is not None:
             arrays |= {"landmarks": self.extension.landmarks, "extension": self.extension.weights}
-            facts |= {"shift": self.extension.shift, "parameters": self.extension.parameters}
+            facts["parameters"] = self.extension.parameters
         if self.row_landmarks is not None:
             facts["row_landmarks"] = self.row_landmarks.tolist()
         write_archive(path, facts | {"error": self.error and asdict(self.error)}, arrays)
@@ -429,9 +429,7 @@ def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
     if weights is not None:
         if landmarks is None or weights.shape != (len(landmarks), fit.rank):
             raise ValueError("the extension does not match the landmarks")
-        fit = fit.replace(
-            extension=Extension(landmarks, weights, fit.metric, facts.get("parameters"), facts.get("shift", 0.0))
-        )
+        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric, facts.get("parameters")))
     if "row_landmarks" in facts:
         fit = fit.replace(row_landmarks=positions(check_index(facts["row_landmarks"], fit.shape[0], "row")))
     return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)

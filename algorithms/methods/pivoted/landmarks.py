@@ -28,6 +28,16 @@ class Side:
         """The places of the rows that are not landmarks."""
         return complement(self.chosen, len(self.pilot))
 
+    @property
+    def repeats(self) -> Array:
+        """For each landmark, how many rows of its kind it stands for."""
+
+        def alike(marks: Array) -> Positions:
+            marks, own = np.sort(marks), self.marks[self.chosen]
+            return np.searchsorted(marks, own, side="right") - np.searchsorted(marks, own)
+
+        return alike(self.marks) / alike(self.marks[self.chosen])
+
     def reserve(self, count: int) -> None:
         """Make room for `count` lines in all."""
         if count > self._storage.shape[1]:

@@ -7,6 +7,7 @@ from sublra.oracle.indexing import Array, Positions
 
 #: Below this share of the largest entry, what is left to explain is rounding.
 _NOISE = 1e-12
+_CONFIRMING = 8
 
 
 class Misses:
@@ -20,7 +21,7 @@ class Misses:
         self._diagonal, self._threads = diagonal.copy(), threads
         self._factors: list[tuple[Array, Array]] = []
         self._unseen, self._noise = np.zeros(len(diagonal)), 0.0
-        #: Whether the last batch was predicted exactly, and so is the diagonal.
+        #: Whether the landmarks explain the pilot exactly.
         self.explained = False
 
     @property
@@ -58,4 +59,5 @@ class Misses:
 
         map_rows(extend, lines, threads=self._threads, step=1024)
         self._factors.append((factor, signs))
-        self.explained = not (live.any() or self.sizes.any())
+        # An indefinite model can hit the diagonal by chance, so some landmarks have to confirm it by adding nothing.
+        self.explained = np.sum(~live) >= min(len(live), _CONFIRMING) and not self.sizes.any()

@@ -71,9 +71,10 @@ class Skeleton:
     def finish(self, core: Core) -> tuple[LowRank, Lines]:
         """The fit, from one pass over what lies outside the pilots, and what is known of its error already."""
         self.reader.phase("final pass")
-        left, at_rows = self._factor(self.reader, self.rows, self.cols, core.to_left, core.shift)
+        shift = core.shift / self.cols.repeats[:, None]
+        left, at_rows = self._factor(self.reader, self.rows, self.cols, core.to_left, shift)
         order = np.argsort(self.cols.chosen)
-        extension = Extension(self.cols.landmarks[order], core.to_left[order], shift=core.shift)
+        extension = Extension(self.cols.landmarks[order], core.to_left[order], shift=shift[order])
         if core.signs is not None:
             fit, at_cols = LowRank.symmetric(left, core.signs), at_rows * core.signs
         else:
@@ -85,10 +86,12 @@ class Skeleton:
         )
         return fit.replace(extension=extension), Lines(rows, cols, symmetric=core.signs is not None)
 
-    def _factor(self, reader: Reader, rows: Side, cols: Side, mixing: Array, shift: float) -> tuple[Array, Array]:
+    def _factor(
+        self, reader: Reader, rows: Side, cols: Side, mixing: Array, shift: Array | float
+    ) -> tuple[Array, Array]:
         """A[:, landmarks] @ mixing, and its rows in the pilot, which are not read again."""
         known = build_rows(lambda _, lines: lines @ mixing, rows.lines, like=mixing, threads=reader.traits.threads)
-        if shift:
+        if np.any(shift):
             known[rows.chosen] += shift * mixing
         order = np.argsort(cols.chosen)
         return reader.complete(mixing[order], cols.landmarks[order], positions(rows.pilot.index), known), known

@@ -95,3 +95,11 @@ def test_a_few_common_points_among_many_rare_ones(metric):
     A, oracle = cdist(X, X, metric), DistanceOracle(X, metric=metric)
     worst = max(np.linalg.norm(A - approximate(oracle, 15, rng=seed).to_dense()) for seed in range(4))
     assert worst < 1.08 * optimum(A, 15)
+
+
+def test_one_point_that_is_half_of_all():
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(size=(1200, 6)) * (rng.random((1200, 6)) < 0.1)
+    A, oracle = cdist(X, X, "hamming") ** 2, DistanceOracle(X, metric="hamming")
+    worst = max(np.linalg.norm(A - approximate(oracle, 15, squared=True, rng=seed).to_dense()) for seed in range(4))
+    assert worst < 1.2 * optimum(A, 15)

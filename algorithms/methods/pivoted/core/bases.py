@@ -33,7 +33,7 @@ class Bases:
     V: Array
     H: Array
     K: Array
-    #: What H gains for each unit of σ that is added to the landmarks' own entries in C.
+    #: What H gains for each unit of σ. A landmark's own entry in C is raised by σ over the number of its repeats.
     lift: Array
     dampings: list[Damping]
 
@@ -42,7 +42,7 @@ def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.G
     """Bases somewhat wider than `rank`, by subspace iteration."""
     symmetric = rows is cols
     sides = [rows] if symmetric else [rows, cols]
-    tasks = [lambda: _decompose(rows.lines[rows.chosen], symmetric), lambda: [_gram(side) for side in sides]]
+    tasks = [lambda: _decompose(rows, symmetric), lambda: [_gram(side) for side in sides]]
     (U, w, V), grams = run_tasks(call, tasks, threads)
     candidates = dampings(w, rank, max(side.pilot.mass.sum() for side in sides), symmetric=symmetric)
     # The model is damped less than the safest candidate, so that the bases keep what the bolder ones would fit.
@@ -55,7 +55,7 @@ def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.G
     def times(matrix: Array, block: Array) -> Array:
         return build_rows(lambda _, part: part @ block, matrix, like=block, threads=threads, step=_ROWS_PER_TASK)
 
-    # W's own leading vectors would be a poor start: W counts a landmark once, however many points it stands for.
+    # W's own leading vectors would be a poor start: W does not know how many points lie near each landmark.
     image = times(grams[-1], rng.standard_normal((len(grams[-1]), min(rank + max(rank // 2, 12), len(w)))))
     images = [times(U.T, image)]
     for step in range(_ROUNDS * len(sides)):
@@ -69,7 +69,9 @@ def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.G
         else:
             image, at_landmarks = _project(side, X)
         images.append(times(basis.T, image))
-    lift = times(V.T, rows.pilot.mass[rows.chosen, None] * at_landmarks) if symmetric else np.zeros(1)
+    lift = (
+        times(V.T, (rows.pilot.mass[rows.chosen] / rows.repeats)[:, None] * at_landmarks) if symmetric else np.zeros(1)
+    )
     return Bases(U, w, V, images[-len(sides)], images[-1], lift, candidates)
 
 
@@ -79,9 +81,13 @@ def inverse_roots(sizes: Array) -> Array:
     return np.power(sizes, -0.5, out=np.zeros_like(sizes), where=live)
 
 
-def _decompose(W: Array, symmetric: bool) -> tuple[Array, Array, Array]:
+def _decompose(rows: Side, symmetric: bool) -> tuple[Array, Array, Array]:
+    """U, w and V. A symmetric W is weighted as if it held each landmark's repeats, so that σ and λ spare those."""
+    W = rows.lines[rows.chosen]
     if symmetric:
-        w, V = np.linalg.eigh(W)
+        roots = np.sqrt(rows.repeats)[:, None]
+        w, V = np.linalg.eigh(roots * W * roots.T)
+        V *= roots
         return V, w, V
     U, w, Vt = np.linalg.svd(W, full_matrices=False)
     return U, w, Vt.T

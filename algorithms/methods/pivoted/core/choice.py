@@ -30,7 +30,7 @@ class Core:
     to_right: Array
     #: For a symmetric fit, to_right = to_left · signs.
     signs: Array | None
-    #: σ, which is added to a landmark's own entry in C.
+    #: σ. A landmark's own entry in C is raised by that over the number of its repeats.
     shift: float
 
     def cut(self, rank: int) -> "Core":

@@ -20,10 +20,11 @@ _COLUMNS = {"block": 128, "row": 8}
 
 
 class _Pool(NamedTuple):
-    """The rows of all tiles in turn: their lines, and which landmark each one is, or −1."""
+    """The rows of all tiles in turn: their lines, and which landmark each one is, or −1; and each landmark's repeats."""
 
     lines: Array
     landmark: Positions
+    repeats: Array
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,11 @@ class Holdout:
     ) -> tuple[Array, Array, Array | None]:
         """The arguments of `fitted` for several cores, whose fields are stacked on the last axis but one."""
         factors = []
-        for (lines, landmark), mixing in ((self.rows, to_left), (self.cols, to_right)):
+        for (lines, landmark, repeats), mixing in ((self.rows, to_left), (self.cols, to_right)):
             factor = (lines @ mixing.reshape(len(mixing), -1)).reshape(len(lines), *mixing.shape[1:])
             if signs is not None:
-                factor[landmark >= 0] += shifts[:, None] * mixing[landmark[landmark >= 0]]
+                own = landmark[landmark >= 0]
+                factor[landmark >= 0] += (shifts / repeats[own, None])[:, :, None] * mixing[own]
             factors.append(factor.swapaxes(0, 1))
         return factors[0], factors[1], signs
 
@@ -122,4 +124,4 @@ def _draw(side: Side, doubt: Array, count: int, rng: np.random.Generator) -> tup
     points = rng.permutation(np.searchsorted(np.cumsum(chance), (np.arange(count) + rng.random(count)) / count))
     index, landmark = np.minimum(points, len(mass) - 1), np.full(len(mass), -1)
     landmark[side.chosen] = np.arange(len(side.chosen))
-    return index, mass[index] / chance[index], _Pool(side.lines[index], landmark[index])
+    return index, mass[index] / chance[index], _Pool(side.lines[index], landmark[index], side.repeats)
