@@ -2,20 +2,59 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from sublra.experiments.bench import accuracy, kernels, overhead, papers, rivals, scale, using
 from sublra.experiments.bench.bench import Bench
+from sublra.experiments.bench.claims import verdicts
 from sublra.experiments.bench.figure import Figure
+from sublra.experiments.bench.quality import accuracy, answers, costly, papers, tables, using
+from sublra.experiments.bench.speed import kernels, overhead, reading, rivals, scale, store
 
 SUITES: Mapping[str, tuple[Callable[[Bench], Iterator[Figure]], ...]] = {
-    "accuracy": (accuracy.default_method, accuracy.outliers, accuracy.exactly_low_rank, accuracy.other_metrics),
-    "papers": (papers.on_tables, papers.squared_euclidean, papers.growth_of_reads),
+    "accuracy": (
+        accuracy.default_method,
+        accuracy.outliers,
+        accuracy.exactly_low_rank,
+        accuracy.other_metrics,
+        costly.accuracy,
+        kernels.optimum_at_scale,
+    ),
+    "tables": (tables.over_tables, tables.surveys, tables.slivers),
+    "papers": (
+        papers.on_tables,
+        papers.squared_euclidean,
+        papers.negative_type,
+        papers.repair_of_indyk,
+        papers.growth_of_reads,
+    ),
+    "claims": (verdicts.right_verdicts,),
     "sparse": (papers.nuclear_norm, papers.sparse_scale),
     "tolerance": (using.tolerance,),
     "using": (using.new_points, using.maps, using.transport),
-    "kernels": (kernels.blocks, kernels.near_pairs, kernels.callables, kernels.edit_distance, kernels.sparse_points),
-    "overhead": (overhead.whole_fit, overhead.product, overhead.start_up),
-    "rivals": (rivals.error_against_time, rivals.time_against_n, using.map_speed),
+    "answers": (answers.against_whole_matrices, answers.silhouette_speed, answers.growth),
+    "store": (store.killed_and_resumed, store.store_on_disk, store.higher_rank),
+    "kernels": (
+        kernels.blocks,
+        kernels.landmark_reads,
+        kernels.near_pairs,
+        kernels.callables,
+        kernels.edit_distance,
+        kernels.sparse_points,
+        kernels.l1_product,
+        costly.warping,
+        costly.fingerprints,
+        costly.mixed_table,
+        costly.sparse_counts,
+    ),
+    "overhead": (
+        overhead.whole_fit,
+        overhead.high_ranks,
+        overhead.product,
+        overhead.start_up,
+        kernels.first_fit,
+        reading.long_table,
+    ),
+    "rivals": (rivals.error_against_time, rivals.every_size, using.map_speed),
     "scale": (scale.memory_and_threads, scale.larger_than_memory, scale.costly_callable),
+    "cluster": (scale.zarr_to_zarr,),
 }
 
 

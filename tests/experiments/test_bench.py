@@ -9,9 +9,10 @@ from sklearn.decomposition import PCA
 
 import sublra
 from sublra.cli import main
-from sublra.experiments.bench import SUITES, Bench, bench, measure, rivals, run_suite
+from sublra.experiments.bench import SUITES, Bench, bench, measure, run_suite
 from sublra.experiments.bench.exact import streamed_ratios
 from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
+from sublra.experiments.bench.speed import rivals
 from support import DATA, ROOT, blobs, optimum, relative_error
 
 
@@ -74,7 +75,11 @@ def test_without_data_or_extras_the_command_says_what_it_skipped_and_writes_the_
     assert set(trials["data"]) == {"clusters"}
     assert figures["measured"][0] == trials[trials["case"] == "pivoted, symmetric"]["ratio"].max()
     assert f"| {figures['what'][0]} |" in (tmp_path / "new" / "results.md").read_text(encoding="utf-8")
-    assert {path.stem for path in tmp_path.glob("new/*.png")} == {"error-against-time", "time-against-n"}
+    assert {path.stem for path in tmp_path.glob("new/*.png")} == {
+        "error-against-time",
+        "error-against-time-by-size",
+        "time-against-n",
+    }
 
 
 def test_an_unknown_suite_is_refused_before_any_is_run(capsys):
@@ -86,5 +91,8 @@ def test_an_unknown_suite_is_refused_before_any_is_run(capsys):
 
 def test_the_help_and_the_manual_name_every_suite(capsys):
     main(["bench", "--help"])
-    text, manual = capsys.readouterr().out, (ROOT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    text, manual = (
+        capsys.readouterr().out,
+        (ROOT / "docs" / "explanation" / "benchmarks.md").read_text(encoding="utf-8"),
+    )
     assert all(suite in text and f"## {suite}\n" in manual for suite in SUITES)

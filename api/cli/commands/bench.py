@@ -24,8 +24,8 @@ def bench(
     suites: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Any of accuracy, papers, sparse, tolerance, using, kernels, overhead, rivals and scale. "
-            "By default, all.",
+            help="Any of accuracy, tables, papers, claims, sparse, tolerance, using, answers, store, kernels, "
+            "overhead, rivals, scale and cluster. By default, all.",
             show_default=False,
         ),
     ] = None,

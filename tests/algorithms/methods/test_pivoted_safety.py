@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import sublra
 from sublra import DistanceOracle, approximate
-from sublra.experiments.bench.tables import survey
+from sublra.experiments.bench.quality.tables import survey
 from support import blobs, optimum, relative_error
 
 COLUMNS = {

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from sublra.experiments import datasets
-from sublra.experiments.bench.accuracy import fit_seeds
 from sublra.experiments.bench.bench import Bench
 from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
 from sublra.experiments.bench.measure import race
+from sublra.experiments.bench.quality.accuracy import fit_seeds
 from sublra.oracle import DistanceOracle
 from sublra.oracle.indexing import Array
 

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from sublra.algorithms import METHODS, approximate
 from sublra.experiments import datasets
-from sublra.experiments.bench.accuracy import fit_seeds, ratios, residuals
 from sublra.experiments.bench.bench import RANK, Bench
 from sublra.experiments.bench.figure import Figure, speed_up, time_ratio
 from sublra.experiments.bench.measure import in_fresh_process, race, timed
+from sublra.experiments.bench.quality.accuracy import fit_seeds, ratios, residuals
 from sublra.oracle import DistanceOracle, MatrixOracle
 
 GAMMA = 0.2

@@ -11,11 +11,11 @@ from scipy.spatial import procrustes
 from sublra.algorithms import approximate, mds
 from sublra.algorithms.budget import default_budget
 from sublra.experiments import datasets
-from sublra.experiments.bench.accuracy import over_matrices
 from sublra.experiments.bench.bench import METRICS, RANK, Bench
 from sublra.experiments.bench.exact import Exact
 from sublra.experiments.bench.figure import Figure, speed_up
 from sublra.experiments.bench.measure import race, timed
+from sublra.experiments.bench.quality.accuracy import over_matrices
 from sublra.oracle import DistanceOracle
 from sublra.oracle.indexing import Array
 
