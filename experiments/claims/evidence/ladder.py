@@ -15,6 +15,8 @@ from sublra.oracle.indexing import Array
 FAR = 3
 #: Reads that the size of the matrix does not yet shape grow at most this much when both sides double.
 LINEAR = 2.1
+#: The most runs from which the spread of such reads is taken.
+PROBES = 4
 
 
 @dataclass
@@ -107,12 +109,22 @@ class Ladder:
         key = rung, turn, family.name
         if key not in self.runs:
             limit = min(self.share(rung), self.plan.limit)
-            if self.axis.overdrawn:
-                half = rung._replace(m=rung.m // 2, n=rung.n // 2)
-                probe = self.runner.run("probe", self.axis.name, family, half, self.seeds[turn], limit / 2)
-                limit = 0 if probe.stopped else min(limit, LINEAR * probe.reads)
+            if self.axis.overdrawn and turn == 0:
+                limit = min(limit, self._linear_reads(rung, family))
             self.runs[key] = self.runner.run("reads", self.axis.name, family, rung, self.seeds[turn], limit)
         return self.runs[key]
+
+    def _linear_reads(self, rung: Setting, family: Family) -> float:
+        """The most reads that are in line with those on a matrix of half the sides, allowing for their spread."""
+        half, reads = rung._replace(m=rung.m // 2, n=rung.n // 2), []
+        for seed in [self.seeds[0], *(self.runner.seed() for _ in range(PROBES - 1))]:
+            probe = self.runner.run("probe", self.axis.name, family, half, seed, self.plan.limit / 2)
+            if probe.stopped:
+                return 0
+            reads.append(max(probe.reads, 1))
+            if len(reads) > 1 and max(reads) <= 1.01 * min(reads):
+                break
+        return LINEAR * max(reads) ** 2 / min(reads)
 
 
 def _ratio(run: Trial) -> float:

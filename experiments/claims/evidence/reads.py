@@ -24,6 +24,8 @@ EFFORTS = ((2, FAR), (3, FAR), (5, FAR), (8, FAR + 1), (16, FAR + 2), (32, FAR +
 STEADY, STEEP = 0.87, 0.2
 #: An algorithm that reads more than this many times m + n at k = 1 is swept at the easier ε.
 HEAVY = 64
+#: Noisy reads count against a bound from this many rounds on.
+CONVINCING_ROUNDS = 16
 #: An algorithm that still reads half the matrix at this size is taken to read a fixed share of it.
 CONVINCING_SIZE = 2048
 
@@ -123,10 +125,13 @@ def _rising(
     agreed = not slow or levels_off(ratios, stride)[0] == levelling
     if levelling and certain and agreed:
         return True, "reads ÷ bound levels off", True
+    # Each look at noisy reads is a chance of a false alarm, so only steep growth is believed early.
+    steady = np.ptp(np.diff(ratios[:, -FAR:], axis=1), axis=0).max() <= TOLERANCE
+    believed = bool(certain and (steady or rounds >= CONVINCING_ROUNDS))
     last = ratio if certain or len(ratios) < 3 else fit_slope(x[-2:], ratios[:, -2:])
     if agreed and min(ratio.low, last.low) - lag > TOLERANCE:
-        return False, "reads ÷ bound keeps growing", certain or last.low - lag > STEEP + RESOLUTION
-    return None, "reads ÷ bound creeps up, and may or may not level off", certain
+        return False, "reads ÷ bound keeps growing", believed or (rounds >= 5 and last.low - lag > STEEP + RESOLUTION)
+    return None, "reads ÷ bound creeps up, and may or may not level off", believed
 
 
 def _reads_whole_matrices(ladder: Ladder) -> Growth | None:

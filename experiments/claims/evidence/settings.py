@@ -93,7 +93,9 @@ class Sweep:
         """Test one k and ε, on a square if that is affordable and else on thin matrices. Whether it was sampled."""
         axis = "k" if k > 2 else "eps"
         sides = [side for side in SIDES if side >= 4 * k / eps] or SIDES[-1:]
-        most_reads = self.plan.cap // (1 if all(family.square_only for family in self.families) else 2)
+        # A dearer square is worth it where no thin matrix can stand in, and at the least ε, which few samples reach.
+        dear = eps == self.plan.min_eps or all(family.square_only for family in self.families)
+        most_reads = self.plan.cap // (1 if dear else 2)
         if roomy := self._roomy(axis, self._options(((side, side) for side in sides), k, eps), most_reads):
             self._repeat(axis, roomy, self.families)
             return True
