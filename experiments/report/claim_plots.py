@@ -14,6 +14,8 @@ from sublra.oracle.indexing import Array
 
 #: Errors are drawn within these multiples of what is allowed.
 _LOWEST, _HIGHEST = 1e-4, 1e4
+#: What stays the same along each axis.
+_HELD = {"size": ["eps"], "tall": ["eps", "n"], "wide": ["eps", "m"], "k": ["eps", "n"], "eps": ["n"]}
 
 
 def reads_against_bound(verdict: Verdict) -> Figure:
@@ -22,8 +24,11 @@ def reads_against_bound(verdict: Verdict) -> Figure:
     handles = {}
     for axis, growth in zip(axes, verdict._growths, strict=True):
         runs = [run for run in verdict._trials if (run.sweep, run.axis) == ("reads", growth.axis)]
-        if growth.axis != "eps":  # An axis may have been run again at a larger ε.
-            runs = [run for run in runs if run.eps == runs[-1].eps]
+        if runs:  # An axis may have been run again, at a larger ε or on other matrices. Show the attempt that decided.
+            last = growth.end or runs[-1].setting
+            runs = [
+                run for run in runs if all(getattr(run, name) == getattr(last, name) for name in _HELD[growth.axis])
+            ]
         x = np.array([position(growth.axis, run.setting) for run in runs])
         reads, stopped = np.array([max(run.reads, 1) for run in runs]), np.array([run.stopped for run in runs], bool)
         handles["reads"] = axis.plot(x[~stopped], reads[~stopped], "o", color=GOOD, markersize=4)[0]
