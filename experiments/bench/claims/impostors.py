@@ -79,8 +79,9 @@ def padded(factor: Rule, base: Algorithm = indyk) -> Algorithm:
         m, n = oracle.shape
         fit = base(oracle, rank, eps=eps, rng=rng)
         extra = round((factor(m, n, rank, eps, rng) - 1) * oracle.queries)
-        for start in range(0, extra // n, 64):
-            oracle.rows(rng.integers(m, size=min(64, extra // n - start)))
+        step = max(1, (1 << 20) // n)
+        for start in range(0, extra // n, step):
+            oracle.rows(rng.integers(m, size=min(step, extra // n - start)))
         oracle.block([0], np.arange(extra % n))
         return fit
 
