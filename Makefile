@@ -11,10 +11,16 @@ PYTEST := pytest --quiet --numprocesses 2 --dist loadfile
 OLDEST := $(VENV)-oldest
 OLDEST_INSTALL := $(OLDEST)/bin/python -m pip install --quiet --no-compile
 
-.PHONY: demo test test-oldest clean
+.PHONY: demo docs test test-oldest clean
 
 demo: $(VENV)/installed-base-$(FILES)
 	$(BIN)/sublra demo
+
+# From scratch each time, since Sphinx repeats no warning about a page that it has kept.
+docs: $(VENV)/installed-docs-$(FILES)
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 test: $(VENV)/installed-test-$(FILES)
 	$(BIN)/ruff check .
@@ -39,9 +45,13 @@ $(VENV)/installed-base-$(FILES): pyproject.toml | $(BIN)/python
 	$(INSTALL) .
 	rm -f $(VENV)/installed-* && touch $@
 
+$(VENV)/installed-docs-$(FILES): pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	rm -f $(VENV)/installed-* && touch $@ $(VENV)/installed-base-$(FILES)
+
 $(VENV)/installed-test-$(FILES): pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[test]"
-	rm -f $(VENV)/installed-* && touch $@ $(VENV)/installed-base-$(FILES)
+	rm -f $(VENV)/installed-* && touch $@ $(VENV)/installed-docs-$(FILES) $(VENV)/installed-base-$(FILES)
 
 $(OLDEST)/installed: pyproject.toml tests/project/oldest.py
 	$(PYTHON) -m venv $(OLDEST)

@@ -163,6 +163,15 @@ def groups(name: str, folder: Folder) -> Any:
     -------
     ndarray of shape (n,)
         Numbers or strings. `subsample` picks the same places from them as from the items, given the same seed.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> from sublra.experiments import datasets
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.savez(f"{folder}/poker.npz", X=np.ones((3, 10), np.uint8), y=[0, 2, 1])
+    ...     datasets.groups("poker", folder).tolist()
+    [0, 2, 1]
     """
     path = _path(name, folder)
     if (read := DATASETS[name].read_groups) is None:

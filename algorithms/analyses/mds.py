@@ -149,7 +149,7 @@ def mds(
 
     References
     ----------
-    J. C. Gower, "Some distance properties of latent root and vector methods used in multivariate analysis", 1966.
+    Gower, J. C., "Some distance properties of latent root and vector methods used in multivariate analysis", 1966.
 
     Examples
     --------

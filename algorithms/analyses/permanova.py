@@ -105,7 +105,7 @@ def permanova(
 
     References
     ----------
-    M. J. Anderson, "A new method for non-parametric multivariate analysis of variance", 2001.
+    Anderson, M. J., "A new method for non-parametric multivariate analysis of variance", 2001.
 
     Examples
     --------

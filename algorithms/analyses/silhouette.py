@@ -91,7 +91,7 @@ def silhouette(
 
     References
     ----------
-    P. J. Rousseeuw, "Silhouettes: a graphical aid to the interpretation and validation of cluster analysis", 1987.
+    Rousseeuw, P. J., "Silhouettes: a graphical aid to the interpretation and validation of cluster analysis", 1987.
 
     Examples
     --------

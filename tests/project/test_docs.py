@@ -1,51 +1,90 @@
-"""The README's and the docs' examples run, and their links lead somewhere."""
+"""The examples of the manual and of the docstrings run, and the pages lead to each other."""
 
+import doctest
+import inspect
 import re
-import shlex
-import subprocess
 import sys
+from importlib import import_module
 
 import pytest
+from examples import DOCS, PAGES, drawings, examples, run
+from figures import QUESTIONS
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-def examples(page):
-    """Python blocks whole, and the `sublra` lines of shell blocks, in page order."""
-    for language, code in FENCE.findall(page.read_text(encoding="utf-8")):
-        if language == "python":
-            yield code
-        else:
-            lines = code.replace("\\\n", " ").splitlines()
-            yield from (shlex.split(line, comments=True) for line in lines if line.startswith("sublra "))
+FOLDERS = ("metrics", "oracle", "algorithms", "experiments", "api")
+WITH_DOCTESTS = [
+    ".".join(["sublra", *(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "api")])
+    for folder in FOLDERS
+    for path in sorted((ROOT / folder).rglob("*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
+#: Examples compare with these, which `make test-oldest` cannot install.
+RIVALS = ("jax", "ott", "skbio")
 
 
 def name(page):
-    return str(page.relative_to(ROOT))
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # A command adds the folder of the user's code.
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for example in examples(page):
-        if isinstance(example, str):
-            exec(compile(example, name(page), "exec"), namespace)
-        else:
-            done = subprocess.run([sys.executable, "-m", *example], capture_output=True, text=True)
-            assert done.returncode == 0, f"{shlex.join(example)}\n{done.stdout}{done.stderr}"
+def test_examples_run_and_draw_their_pictures(page, tmp_path):
+    try:
+        run(page)
+    except ModuleNotFoundError as error:
+        if error.name not in RIVALS:
+            raise
+        pytest.skip(f"the rest of the page needs {error.name}")
+    assert [picture for picture in drawings(page) if not (tmp_path / picture).exists()] == []
+
+
+@pytest.mark.parametrize("picture", QUESTIONS)
+def test_the_first_questions_can_be_drawn(picture):
+    assert all(axes.has_data() for axes in QUESTIONS[picture](150).axes)
+
+
+@pytest.mark.parametrize("module", WITH_DOCTESTS)
+def test_docstring_examples_run(module):
+    module = import_module(module.removesuffix(".__init__"))
+    # doctest passes over a class whose `__module__` names the package that exports it, so it is given those too.
+    source = inspect.getsource(module)
+    moved = [
+        value
+        for key, value in vars(module).items()
+        if inspect.isclass(value)
+        and value.__module__ != module.__name__
+        and re.search(rf"^class {key}\b", source, re.M)
+    ]
+    tests = [test for owner in (module, *moved) for test in doctest.DocTestFinder().find(owner, globs={})]
+    runner = doctest.DocTestRunner(verbose=False)
+    for test in tests:
+        runner.run(test)
+    assert (runner.failures, runner.tries) == (0, len(re.findall(r"^ *>>> ", source, re.M)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_links_lead_to_files(page):
-    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+def test_a_page_is_short_and_its_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert len(text.splitlines()) <= 250
+    prose = re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_readme_leads_to_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [name(page) for page in PAGES[1:] if f"({name(page)}" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = [name(page) for page in PAGES if page.is_relative_to(DOCS) and page != DOCS / "index.md"]
+    assert [page for page in pages if f"({page}" not in readme] == []
+
+
+def test_the_paths_that_contributing_names_exist():
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    paths = re.findall(rf"`(?:\S+ )?((?:{'|'.join(FOLDERS)}|tests|docs)/[\w/.]*)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
