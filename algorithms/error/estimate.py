@@ -20,7 +20,7 @@ from sublra.oracle.reader import Reader
 
 #: The columns in which the sampled entries lie, by what an entry costs: a batched metric pays a call for each
 #: column and a graph a search. Even cheap entries share columns, so that few points travel on a cluster.
-COLUMNS = {"entry": 4096, "block": 512, "row": 64}
+COLUMNS = {"entry": 4096, "block": 512, "row": 60}
 #: A sample of fewer rows of a sparse matrix than this settles nothing.
 _FEWEST_ROWS = 20
 #: A matrix is nearly constant if this share of the entries that were read are equal.

@@ -19,6 +19,8 @@ from sublra.sklearn.base import OnItems
 class _LandmarkTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, OnItems):
     n_components: int
 
+    landmark_indices_: Any
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose landmarks among the items, and learn how to place any item from them.
 

@@ -53,8 +53,7 @@ SUITES: Mapping[str, tuple[Callable[[Bench], Iterator[Figure]], ...]] = {
         reading.long_table,
     ),
     "rivals": (rivals.error_against_time, rivals.every_size, using.map_speed),
-    "scale": (scale.memory_and_threads, scale.larger_than_memory, scale.costly_callable),
-    "cluster": (scale.zarr_to_zarr,),
+    "scale": (scale.memory_and_threads, scale.larger_than_memory, scale.costly_callable, scale.zarr_to_zarr),
 }
 
 

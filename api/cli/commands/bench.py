@@ -25,7 +25,7 @@ def bench(
         list[str] | None,
         typer.Argument(
             help="Any of accuracy, tables, papers, claims, sparse, tolerance, using, answers, store, kernels, "
-            "overhead, rivals, scale and cluster. By default, all.",
+            "overhead, rivals and scale. By default, all.",
             show_default=False,
         ),
     ] = None,
