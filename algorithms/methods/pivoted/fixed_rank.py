@@ -20,8 +20,8 @@ def within_budget(
 ) -> LowRank:
     """A fit and its error. Either `rank` or `budget` may be left out."""
     given, lowest = landmarks_of(start, reader), rank or 1
-    if (budget or default_budget(reader, lowest)) < reader.cost():
-        reader.try_symmetry(min(budget or default_budget(reader, lowest), plan.least_reads(reader, lowest) * 2))
+    if (planned_reads := budget or default_budget(reader, lowest)) < reader.cost():
+        reader.try_symmetry(min(planned_reads, reader.whole_cost - reader.symmetry_reads(reader.cost())))
     budget = budget or default_budget(reader, lowest)  # Only now, since a presumed symmetry may have failed.
     if budget - reader.queries >= reader.whole_cost:
         A = read_whole(reader)

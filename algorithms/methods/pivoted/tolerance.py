@@ -43,7 +43,7 @@ def to_tolerance(
     budget = budget or (m * n if small else int(SHARE * m * n))
     if not (small and budget >= m * n):
         require_budget(1, min(reader.whole_cost, _least_reads(reader)), budget)
-        reader.try_symmetry(reader.whole_cost if small else min(budget, 40 * n))
+        reader.try_symmetry(reader.whole_cost if small else min(budget, 100 * n))
     if small and budget - reader.queries >= reader.whole_cost:
         A = read_whole(reader)
         fit = best_fit(A, min(highest, smallest_rank(A, tol)), reader.symmetric, rng)

@@ -20,7 +20,7 @@ _COLUMNS = {"block": 128, "row": 8}
 
 
 class _Pool(NamedTuple):
-    """The rows of all tiles in turn: their lines, and which landmark each one is, or −1; and each landmark's repeats."""
+    """The lines of all tiles' rows in turn, and which landmark each row is, or −1; and each landmark's repeats."""
 
     lines: Array
     landmark: Positions
