@@ -25,6 +25,8 @@ COLUMNS = {"entry": 4096, "block": 512, "row": 60}
 _FEWEST_ROWS = 20
 #: A matrix is nearly constant if this share of the entries that were read are equal.
 _NEARLY_ALL = 0.95
+#: Deviations are spiky above this kurtosis, which is that of one entry in so many deviating alone.
+_SPIKY = 100
 
 _NO_ROWS = np.zeros(0, np.intp)
 
@@ -162,7 +164,7 @@ def _by_entries(
     # Under a metric of negative type, the error of an exact skeleton is nowhere larger than on its diagonal.
     certain = bool(lines and lines.symmetric and reader.traits.negative_type and reader.zero_diagonal)
     found = estimate(strata, known, m * n, variance=variance, jump=jump, certain=certain)
-    if _nearly_constant(seen) if found.value > ROUNDING else not certain:
+    if _has_odd_entries(seen) if found.value > ROUNDING else not certain:
         jump = max(jump, _odd_entry(seen) * left.count * right.count / i.size)
         found = estimate(strata, known, m * n, variance=variance, jump=jump)
     return found
@@ -173,8 +175,16 @@ def _diagonal_sums(span: slice, left: Array, right: Array) -> tuple[float, float
     return diagonal @ diagonal, diagonal.sum()
 
 
-def _nearly_constant(values: Array) -> bool:
-    return len(values) > 0 and np.mean(values == np.median(values[:99])) >= _NEARLY_ALL
+def _has_odd_entries(values: Array) -> bool:
+    """Whether nearly all values are equal, or a few lie far below the rest: close pairs among equally distant points.
+
+    Values far above the rest are no such sign. They fill an outlier's whole row, which any column shows.
+    """
+    if not len(values):
+        return False
+    usual = np.median(values[:: len(values) // 99 + 1])
+    dips = np.square(np.minimum(values / (abs(usual) or 1) - np.sign(usual), 0))
+    return bool(np.mean(values == usual) >= _NEARLY_ALL or len(dips) * (dips @ dips) > _SPIKY * dips.sum() ** 2)
 
 
 def _odd_entry(values: Array) -> float:

@@ -56,9 +56,10 @@ def slivers():
     yield np.minimum(distances, np.quantile(distances, 0.0005))
     rng = np.random.default_rng(0)
     yield cdist(rng.integers(30_000, size=(900, 2)), rng.integers(30_000, size=(600, 2)), "hamming")
+    yield 255 - rng.integers(3, size=(900, 600)) - 100.0 * (rng.random((900, 600)) < 0.0002)
 
 
-@pytest.mark.parametrize("A", slivers(), ids=["capped", "hamming"])
+@pytest.mark.parametrize("A", slivers(), ids=["capped", "hamming", "a few close pairs"])
 def test_the_interval_widens_and_says_why_where_the_error_lies_in_a_sliver(A):
     fits = [sublra.approximate(sublra.MatrixOracle(A), 5, rng=seed) for seed in range(20)]
     assert np.mean([fit.error.low <= relative_error(A, fit) <= fit.error.high for fit in fits]) >= 0.85
