@@ -66,4 +66,8 @@ class Lines:
         squares = np.square(values - strip.factor[rows] @ across.T)
         shares = squares * strip.mass[rows, None]
         jump = np.vdot(shares / (shares.sum() or 1), squares * weight(strip.factor[rows], across))
-        return float(jump), values.ravel()
+        # Odd entries draw landmarks to their rows, so the crossing is where most of them lie.
+        crossing = strip.values[strip.places[: 4 * _SHAPE_ENTRIES // len(across) + 1]]
+        if self.symmetric:
+            crossing = crossing[np.triu_indices(len(crossing), 1, crossing.shape[1])]
+        return float(jump), np.append(values, crossing)

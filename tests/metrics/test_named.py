@@ -73,6 +73,8 @@ def test_blocks_and_pairs_match_scipy(name, dtype, layout, shape, weighted, seed
 def test_every_spelling_that_scipy_knows_is_known():
     X = np.random.default_rng(0).random((30, 4))
     for spelling, info in distance._METRIC_ALIAS.items():
+        if spelling in ("kulczynski1", "sokalmichener"):  # scipy 1.17 removed them.
+            continue
         data = X > 0.5 if info.canonical_name in SETS else X
         data = np.c_[data, np.ones(30, data.dtype)] if data.dtype == bool else data
         found = everything(DistanceOracle(data, metric=spelling))[np.triu_indices(30, 1)]

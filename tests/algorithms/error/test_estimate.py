@@ -92,4 +92,5 @@ def test_a_fit_that_explains_little_says_so():
     fit = sublra.approximate(sublra.DistanceOracle(bits, metric="jaccard"), 2, rng=0)
     assert fit.error.value < 0.1
     assert any("explains only" in note for note in fit.notes)
+    assert not any("sliver" in note for note in fit.notes)
     assert sublra.approximate(sublra.DistanceOracle(X), 10, rng=0).notes == ()
