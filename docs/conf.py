@@ -21,6 +21,6 @@ numpydoc_show_class_members = numpydoc_class_members_toctree = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
-html_show_copyright = html_copy_source = html_domain_indices = False
+html_show_copyright = html_copy_source = html_use_index = html_domain_indices = False
 html_static_path = ["tools/static"]
 html_css_files = ["manual.css"]

@@ -4,6 +4,7 @@ import inspect
 import re
 
 import typer
+from docutils import nodes
 from sphinx.util.nodes import make_refnode
 
 from sublra.algorithms import METHODS
@@ -88,6 +89,14 @@ def link_to_export(app, env, node, text):
     return None
 
 
+def number_citations(app, tree, page):
+    """numpydoc makes a docstring's [1] unique with a hash, and under Sphinx 9 leaves that hash in the text."""
+    for text in list(tree.findall(nodes.Text)):
+        if found := re.fullmatch(r"(\[?)R[0-9a-f]+-(\d+\]?)", text):
+            text.parent.replace(text, nodes.Text(found[1] + found[2]))
+
+
 def setup(app):
+    app.connect("doctree-resolved", number_citations)
     app.connect("source-read", fill_in)
     app.connect("missing-reference", link_to_export)

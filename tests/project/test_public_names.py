@@ -16,7 +16,19 @@ MODULES = ["sublra", *(f"sublra.{name}" for name in ("algorithms", "experiments"
 #: Public modules without an `__all__`.
 OPEN_MODULES = ["sublra.experiments.datasets", "sublra.experiments.hard"]
 #: Members without an underscore that only the package uses.
-INTERNAL = {"LowRank": {"extension", "padded", "reader_of", "replace", "row_landmarks", "signed_right", "signs", "symmetric", "with_receipt"}}
+INTERNAL = {
+    "LowRank": {
+        "extension",
+        "padded",
+        "reader_of",
+        "replace",
+        "row_landmarks",
+        "signed_right",
+        "signs",
+        "symmetric",
+        "with_receipt",
+    }
+}
 
 
 def arguments(name, function):

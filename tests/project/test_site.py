@@ -82,6 +82,10 @@ def test_every_public_function_has_an_example():
     assert [name for name, function in functions.items() if ">>> " not in (function.__doc__ or "")] == []
 
 
+def test_citations_show_their_number(entries):
+    assert re.search(r"Indyk et al\.\s+\[1\]", entries["sublra.algorithms.indyk"])
+
+
 def test_no_page_loads_anything_from_another_host(site):
     loads = re.compile(r"""(?:<link[^>]* href=|\bsrc=|url\(|@import )["']?(?:https?:)?//""")
     files = [*site.rglob("*.html"), *site.rglob("*.css")]
