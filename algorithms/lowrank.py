@@ -348,7 +348,7 @@ class LowRank:
     def reader_of(self, oracle: Oracle) -> Reader:
         """A reader of the matrix that this fit stands for: the oracle's entries, or their squares."""
         reader = Reader(oracle)
-        warn_of_other_metric(self.metric, self.extension and self.extension.parameters, reader)
+        warn_of_other_metric(self.metric, None if self.extension is None else self.extension.parameters, reader)
         return reader.squared if self.squared and not reader.traits.squared else reader
 
     def replace(self, **changes: Any) -> "LowRank":

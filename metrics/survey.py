@@ -122,5 +122,5 @@ def _extent(chunk: Any) -> tuple[float, float]:
     if low == 0:
         doubled -= 1  # Zeros wrap round to the top.
         low = doubled.min() + 1
-    largest, smallest = (np.array([high, low], bits) >> 1).view(dtype).tolist()
+    largest, smallest = np.array([high >> 1, low >> 1], bits).view(dtype).tolist()
     return largest, smallest

@@ -58,8 +58,7 @@ def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.G
     # W's own leading vectors would be a poor start: W does not know how many points lie near each landmark.
     image = times(grams[-1], rng.standard_normal((len(grams[-1]), min(rank + max(rank // 2, 12), len(w)))))
     images = [times(U.T, image)]
-    for step in range(_ROUNDS * len(sides)):
-        side, gram, basis = (options[step % len(sides)] for options in (sides, grams, (V, U)))
+    for step, (side, gram, basis) in enumerate(_ROUNDS * list(zip(sides, grams, (V, U), strict=False))):
         X = times(basis, f * np.linalg.qr(images[-1])[0])
         if by_gram:
             image = times(gram, X)
