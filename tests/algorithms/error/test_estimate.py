@@ -59,7 +59,7 @@ def slivers():
     yield 255 - rng.integers(3, size=(900, 600)) - 100.0 * (rng.random((900, 600)) < 0.0002)
 
 
-@pytest.mark.parametrize("A", slivers(), ids=["capped", "hamming", "a few close pairs"])
+@pytest.mark.parametrize("A", list(slivers()), ids=["capped", "hamming", "a few close pairs"])
 def test_the_interval_widens_and_says_why_where_the_error_lies_in_a_sliver(A):
     fits = [sublra.approximate(sublra.MatrixOracle(A), 5, rng=seed) for seed in range(20)]
     assert np.mean([fit.error.low <= relative_error(A, fit) <= fit.error.high for fit in fits]) >= 0.85

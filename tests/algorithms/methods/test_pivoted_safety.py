@@ -103,3 +103,20 @@ def test_one_point_that_is_half_of_all():
     A, oracle = cdist(X, X, "hamming") ** 2, DistanceOracle(X, metric="hamming")
     worst = max(np.linalg.norm(A - approximate(oracle, 15, squared=True, rng=seed).to_dense()) for seed in range(4))
     assert worst < 1.2 * optimum(A, 15)
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_many_landmarks_come_near_the_optimum_at_any_scale(scale):
+    X = scale * blobs(1500)
+    A, fit = cdist(X, X), approximate(DistanceOracle(X, metric="l2"), 50, rng=0)
+    assert len(fit.landmarks) > 512
+    assert np.linalg.norm(A - fit.to_dense()) < 1.1 * optimum(A, 50)
+
+
+def test_many_landmarks_keep_an_error_below_single_precision():
+    rng = np.random.default_rng(0)
+    X = np.hstack([rng.normal(size=(1500, 40)), 1e-4 * rng.normal(size=(1500, 1000))])
+    A = cdist(X, X, "sqeuclidean")
+    fit = approximate(sublra.MatrixOracle(A), 50, rng=0)
+    assert len(fit.landmarks) > 512
+    assert np.linalg.norm(A - fit.to_dense()) < 1.25 * optimum(A, 50) < 1e-7 * np.linalg.norm(A)

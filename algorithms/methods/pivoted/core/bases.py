@@ -22,6 +22,8 @@ from sublra.oracle.indexing import Array
 
 _ROUNDS = 3
 _ROWS_PER_TASK = 256
+#: From this many landmarks on, their decomposition is the largest part of a fit, and single precision halves it.
+_MANY = 512
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,10 @@ def find_bases(rows: Side, cols: Side, rank: int, threads: int, rng: np.random.G
     """Bases somewhat wider than `rank`, by subspace iteration."""
     symmetric = rows is cols
     sides = [rows] if symmetric else [rows, cols]
-    tasks = [lambda: _decompose(rows, symmetric), lambda: [_gram(side) for side in sides]]
-    (U, w, V), grams = run_tasks(call, tasks, threads)
+    weighted = [_weighted(side) for side in sides]
+    # scipy's `eigh` holds the GIL, so the products go first: once begun, they do not need it.
+    tasks = [lambda: [C.T @ C for C in weighted], lambda: _decompose(rows, symmetric, rank)]
+    grams, (U, w, V) = run_tasks(call, tasks, threads)
     candidates = dampings(w, rank, max(side.pilot.mass.sum() for side in sides), symmetric=symmetric)
     # The model is damped less than the safest candidate, so that the bases keep what the bolder ones would fit.
     mild = Damping(0.5 * candidates[0].shift, 0.35 * candidates[0].width)
@@ -80,22 +84,37 @@ def inverse_roots(sizes: Array) -> Array:
     return np.power(sizes, -0.5, out=np.zeros_like(sizes), where=live)
 
 
-def _decompose(rows: Side, symmetric: bool) -> tuple[Array, Array, Array]:
+def _decompose(rows: Side, symmetric: bool, rank: int) -> tuple[Array, Array, Array]:
     """U, w and V. A symmetric W is weighted as if it held each landmark's repeats, so that σ and λ spare those."""
     W = rows.lines[rows.chosen]
     if symmetric:
         roots = np.sqrt(rows.repeats)[:, None]
-        w, V = np.linalg.eigh(roots * W * roots.T)
+        w, V = _eigh(roots * W * roots.T, rank)
         V *= roots
         return V, w, V
     U, w, Vt = np.linalg.svd(W, full_matrices=False)
     return U, w, Vt.T
 
 
-def _gram(side: Side) -> Array:
+def _eigh(W: Array, rank: int) -> tuple[Array, Array]:
+    """In single precision where that loses nothing.
+
+    It decomposes W + E with ‖E‖ near 1e-7·‖W‖. That must be small beside the tail beyond the rank, which sets the
+    fit's error, and beside the median eigenvalue, which sets the damping.
+    """
+    if len(W) >= _MANY and (scale := np.abs(W).max()):
+        from scipy.linalg import eigh
+
+        w, V = eigh((W / scale).astype(np.float32).T, driver="evd", overwrite_a=True, check_finite=False)
+        sizes = np.sort(np.abs(w))[::-1]
+        if np.linalg.norm(sizes[rank:]) > 1e-4 * sizes[0] and np.median(sizes) > 1e-6 * sizes[0]:
+            return scale * w.astype(float), V.astype(float)
+    return np.linalg.eigh(W)
+
+
+def _weighted(side: Side) -> Array:
     mass = side.pilot.mass
-    weighted = side.lines if mass.max() == 1 else side.lines * np.sqrt(mass)[:, None]
-    return weighted.T @ weighted
+    return side.lines if mass.max() == 1 else side.lines * np.sqrt(mass)[:, None]
 
 
 def _project(side: Side, X: Array) -> tuple[Array, Array]:
