@@ -117,6 +117,6 @@ def test_many_landmarks_keep_an_error_below_single_precision():
     rng = np.random.default_rng(0)
     X = np.hstack([rng.normal(size=(1500, 40)), 1e-4 * rng.normal(size=(1500, 1000))])
     A = cdist(X, X, "sqeuclidean")
-    fit = approximate(sublra.MatrixOracle(A), 50, rng=0)
+    fit = approximate(sublra.MatrixOracle(A, symmetric=True), 50, rng=0)
     assert len(fit.landmarks) > 512
     assert np.linalg.norm(A - fit.to_dense()) < 1.25 * optimum(A, 50) < 1e-7 * np.linalg.norm(A)
