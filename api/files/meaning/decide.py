@@ -10,8 +10,9 @@ from sublra.files.cells.table import Table
 from sublra.files.meaning.array_items import array_table, choose_from_array, drop_missing
 from sublra.files.meaning.distances import examine, sample, skew
 from sublra.files.meaning.edges import adjacency_items, edge_items
-from sublra.files.meaning.features import matrix_items, table_items, transposed, without_totals
+from sublra.files.meaning.features import matrix_items, table_items, transposed
 from sublra.files.meaning.pairs import pair_items
+from sublra.files.meaning.totals import without_totals
 from sublra.files.model import Items, Reading, counted
 
 _WARNINGS = {

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ import pandas as pd
 from sublra.files.cells.header import EDGE_ENDS
 from sublra.files.cells.identifiers import identifies, is_distinct, numbers_rows
 from sublra.files.cells.numerals import MISSING, TEXT, is_missing, is_number
-from sublra.files.cells.table import Table, fold, is_blank
+from sublra.files.cells.table import Table, fold
 from sublra.files.meaning.distances import half, judge, mirrored
 from sublra.files.model import Items, Reading, counted, quote, some
 
-_TOTAL = re.compile(r"(grand )?totals?\b|sum(me|a)?\b|gesamt|итого|合計|合计", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 #: Among categories, "none" and "-" are answers.
 _NO_CATEGORY = MISSING - {"none", "-", "–"}
@@ -135,28 +133,6 @@ def _field(table: Table, column: int, used: list[int]) -> pd.Series:
         dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
         return dates if dates.count() == cells.count() else cells
     return cells
-
-
-def without_totals(table: Table) -> Table:
-    """A last row is no item if it holds sums: some, if it is called a total, and otherwise nothing else."""
-    numeric = [column for column, kind in enumerate(table.kinds) if kind == "numbers"]
-    if len(table.rows) < 3 or not numeric:
-        return table
-    blank = any(is_blank(cells[-2:]).tolist() == [False, True] for cells in table.columns)
-    mark = table.decimal or ("," if any(re.search(r",(\d\d?|\d{4,})$", str(c[-1])) for c in table.columns) else ".")
-    columns = map(replace(table, decimal=mark).parsed, numeric)
-    columns = map(np.ascontiguousarray, columns)
-    sums = ((np.isclose(np.nansum(c[:-1]), c[-1], 1e-3, 0), c[-1], np.count_nonzero(c)) for c in columns)
-    if any(_TOTAL.match(str(cells[-1])) for cells in table.columns):
-        totals = any(equal and last for equal, last, _ in sums)
-    elif blank:
-        filled = list(takewhile(lambda found: found[0] or np.isnan(found[1]), sums))
-        totals = len(filled) == len(numeric) and any(equal and last for equal, last, _ in filled)
-    else:  # With no blank among the names to go by, it takes enough terms to be no accident.
-        totals = 1 < len(numeric) == len(table.columns) and all(equal and last and n > 4 for equal, last, n in sums)
-    if totals:
-        table.notes.append(f"skipped {table.unit} {table.lines[-1]}, which holds totals.")
-    return table.take(slice(-1)) if totals else table
 
 
 def _reasons(table: Table, reading: Reading) -> dict[int, str]:

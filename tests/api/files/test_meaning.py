@@ -208,3 +208,18 @@ def test_a_foreign_format_is_named_with_a_way_to_convert_it(read, name, content,
 @pytest.mark.parametrize("name", ["t.xls", "t.mat", "t.biom"])
 def test_a_table_is_read_whatever_it_is_called(read, name):
     assert read("x\ty\n1\t2\n5\t3\n", name).values.tolist() == [[1, 2], [5, 3]]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["Average,3,2.67\n", "Total,18,16\nMean,3.0,2.7\n", "Mean:,3,\nSubtotal,18,16\nGrand total,18,16\n"],
+)
+def test_rows_of_means_and_stacked_totals_are_no_items(read, footer):
+    items = read(table("name", NAMES, 0) + footer)
+    assert items.values.tolist() == XY
+    assert any("skipped" in note for note in items.notes)
+
+
+@pytest.mark.parametrize("last", ["Mean Streets,3,2.67\n", "Average,3,7\n", "Total,5,5\n"])
+def test_an_item_that_is_only_named_like_a_summary_stays(read, last):
+    assert len(read(table("name", NAMES, 0) + last)) == len(XY) + 1
