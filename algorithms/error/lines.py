@@ -61,13 +61,16 @@ class Lines:
         `weight(left, right)` is what a fresh entry with these rows of the factors would be multiplied by.
         """
         strip, across = self.rows, self.cols.factor[self.cols.places]
-        rows = np.setdiff1d(np.arange(0, len(strip.mass), -(-strip.values.size // _SHAPE_ENTRIES)), strip.places)
-        values = strip.values[rows]
-        squares = np.square(values - strip.factor[rows] @ across.T)
-        shares = squares * strip.mass[rows, None]
-        jump = np.vdot(shares / (shares.sum() or 1), squares * weight(strip.factor[rows], across))
+        stride = -(-strip.values.size // _SHAPE_ENTRIES)
         # Odd entries draw landmarks to their rows, so the crossing is where most of them lie.
-        crossing = strip.values[strip.places[: 4 * _SHAPE_ENTRIES // len(across) + 1]]
-        if self.symmetric:
-            crossing = crossing[np.triu_indices(len(crossing), 1, crossing.shape[1])]
-        return float(jump), np.append(values, crossing)
+        own = strip.places[: 4 * _SHAPE_ENTRIES // len(across) + 1]
+        others = np.setdiff1d(np.arange(0, len(strip.mass), stride), strip.places)
+        rows, mass = np.r_[own, others], np.r_[np.ones(len(own)), stride * strip.mass[others]]
+        values = strip.values[rows]
+        once = np.ones(values.shape, dtype=bool)
+        if self.symmetric:  # Each pair of the crossing, and not its diagonal.
+            once[: len(own)] = ~np.tri(len(own), len(across), dtype=bool)
+        squares = np.square(values - strip.factor[rows] @ across.T) * once
+        shares = squares * mass[:, None]
+        jump = np.vdot(shares / (shares.sum() or 1), squares * weight(strip.factor[rows], across))
+        return float(jump), values[once]

@@ -17,8 +17,8 @@ from sublra.oracle.indexing import Array
 RANKS = (5, 15)
 #: A table needs this many complete rows, and a longer one is cut to a random sample.
 FEWEST_ROWS, MOST_ROWS = 1500, 2000
-#: An optimum below this is rounding, as far as a difference of squares can tell.
-ROUNDING = 1e-6
+#: A difference of squares cannot tell a relative error below the first of these. One below the second is rounding.
+SMALL, ROUNDING = 1e-5, 1e-12
 
 
 def public_tables(step: int = 1) -> Iterator[tuple[str, Array]]:
@@ -52,11 +52,14 @@ def record_runs(bench: Bench, table: str, exact: Exact, ranks: tuple[int, ...], 
     if exact.norm == 0:
         return
     optima = exact.optima(max(ranks))
+    if small := optima[-1] < SMALL:
+        values = np.linalg.svd(exact.dense, compute_uv=False, hermitian=exact.oracle.symmetric) / exact.norm
+        optima = np.sqrt(np.cumsum(values[:0:-1] ** 2))[::-1]
     for rank, seed in product(ranks, seeds):
         fit = approximate(exact.oracle, rank, rng=seed)
         assert fit.error is not None
         rounding = optima[rank - 1] < ROUNDING
-        error = np.linalg.norm(exact.dense - fit.to_dense()) / exact.norm if rounding else exact.error(fit)
+        error = np.linalg.norm(exact.dense - fit.to_dense()) / exact.norm if small else exact.error(fit)
         bench.record(
             table,
             data=exact.data,
@@ -85,8 +88,9 @@ def over_tables(bench: Bench) -> Iterator[Figure]:
     yield Figure("Ratio of 99 runs in 100", runs["ratio"].quantile(0.99), "≤", 1.08)
     yield _worst("Ratio of the worst run", runs, "ratio", 1.25)
     yield _worst("Largest relative error", every, "error", 1)
-    if len(exact_runs := every[every["optimum"] == 0]):
+    if len(exact_runs := every[every["optimum"] < ROUNDING]):
         yield _worst("Largest relative error where the rank is at most k", exact_runs, "error", 1e-7)
+        yield Figure("Such runs with an error above 1e-7", (exact_runs["error"] > 1e-7).sum(), "≤", 0)
     yield _coverage("Intervals that hold the true error", runs, 93)
     yield Figure("Intervals that end under 0.8 of it", 100 * (runs["high"] < 0.8 * runs["error"]).mean(), "≤", 0.5, "%")
     yield Figure("Median of high ÷ low", (runs["high"] / runs["low"]).median(), "≤", 1.3)

@@ -67,6 +67,14 @@ def test_the_interval_widens_and_says_why_where_the_error_lies_in_a_sliver(A):
     assert np.mean([any("sliver" in note for note in fit.notes) for fit in fits]) >= 0.8
 
 
+def test_the_interval_allows_for_rare_matches_beside_a_pattern_that_is_fitted_exactly():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.integers(12, size=1700), rng.integers(12_000, size=1700)])
+    A = cdist(X[:1000], X[1000:], "hamming")
+    fits = [sublra.approximate(sublra.MatrixOracle(A), 15, rng=seed) for seed in range(12)]
+    assert np.mean([relative_error(A, fit) <= fit.error.high for fit in fits]) >= 0.7
+
+
 @pytest.mark.parametrize("method", ["pivoted", "indyk"])
 @pytest.mark.parametrize("level", [0, 1])
 def test_an_interval_has_width_unless_the_matrix_was_read_whole(method, level):
