@@ -14,6 +14,7 @@ from sublra.algorithms.progress import progress_bar
 from sublra.algorithms.registry import METHODS, find_method
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
+from sublra.oracle.memory import reuse_freed_pages
 from sublra.oracle.reader import Reader
 
 
@@ -94,6 +95,7 @@ def approximate(
         raise ValueError("Neither rank, tol nor budget was given. Pass one, such as rank=20 or tol=0.01.")
     rank = None if rank is None else check_rank(rank, reader.shape)
 
+    reuse_freed_pages()
     expected_reads = None
     if tol is None and eps is None and chosen.samples:
         expected_reads = min(budget or default_budget(reader, rank or 1), reader.whole_cost)

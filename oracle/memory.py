@@ -1,9 +1,12 @@
-"""Refuse at once what cannot fit in memory."""
+"""Refuse at once what cannot fit in memory, and reuse what does."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 _ALWAYS_FITS = 1 << 24
 #: Kept free under a cap. Where numba's compiler or BLAS cannot get memory, the process dies without an exception.
@@ -53,6 +56,16 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     room, whose = min(rooms)
     if size > room:
         raise TooLarge(f"{what} would need {format_bytes(size)}, and {whose} {format_bytes(room)}. {remedy}")
+
+
+@cache
+def reuse_freed_pages() -> None:
+    """Free one large array, which is never touched.
+
+    glibc returns to the system every freed block that is larger than any it has seen freed (mallopt(3), the dynamic
+    mmap threshold). A fit's temporaries then fault their pages in anew, which takes a sixth of a small fit's time.
+    """
+    np.empty(_ALWAYS_FITS, np.uint8)
 
 
 def _container_limits() -> Iterator[int]:
