@@ -64,8 +64,13 @@ class _Dense(Source):
 
     def block(self, i: Index, j: Index) -> Array:
         runs = isinstance(i, range) + isinstance(j, range)
-        key = (as_key(i), as_key(j)) if runs else np.ix_(positions(i), positions(j))
-        return _checked(self._array[key].astype(np.float64, copy=runs == 2), i, j)
+        if runs:
+            block = self._array[as_key(i), as_key(j)]
+        elif self._array.flags.c_contiguous and self._array.flags.aligned:  # One index is twice as fast as two.
+            block = self._array.reshape(-1).take(np.add.outer(positions(i) * np.intp(self.shape[1]), positions(j)))
+        else:
+            block = self._array[np.ix_(positions(i), positions(j))]
+        return _checked(block.astype(np.float64, copy=runs == 2), i, j)
 
     def entries(self, i: Positions, j: Positions) -> Array:
         return _checked(self._array[i, j].astype(np.float64), i, j)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from sublra.algorithms import indyk
 from sublra.algorithms.lowrank import LowRank
+from sublra.algorithms.numerics.subspaces import top_right_vectors
 from sublra.experiments.claims.trials.trial import Algorithm
 from sublra.oracle.base import Oracle
 from sublra.oracle.indexing import Array
@@ -33,7 +34,7 @@ def uniform_rows(oracle: Oracle, rank: int, *, eps: float, rng: Generator) -> Lo
     """Algorithm 1 of Indyk et al. without its row weights."""
     m, n = oracle.shape
     size = math.ceil(1.5 * rank * max(1 / eps, 9))
-    basis = _best(oracle.rows(rng.integers(m, size=size)), rank)[1]
+    basis = top_right_vectors(oracle.rows(rng.integers(m, size=size)), rank)
     chances = (basis**2).sum(axis=1) / basis.shape[1]
     cols = rng.choice(n, min(size, 4 * n), p=chances)
     scale = chances[cols] ** -0.5
