@@ -35,9 +35,10 @@ def error_against_time(trials: pd.DataFrame) -> Figure:
                 axes.plot(medians["seconds"], medians[column], label=method, **STYLES[method])
         axes.set(title=f"{points:,} {data}, {metric}, rank {rank}", xlabel="seconds", ylabel=label)
         _log_scales(axes)
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        if runs[column].max() < 2.5 * runs[column].min():
-            axes.set_yscale("linear")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        # A fit that has failed leaves the panel at the top, so that the others can be told apart.
+        least, most = runs[column].min(), runs[column].max()
+        axes.set(yscale="linear", ylim=(0.95 * least, min(1.05 * most, 2.3 * least)))
     _legend(figure)
     return figure
 

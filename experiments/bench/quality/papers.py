@@ -1,5 +1,6 @@
 """The papers' algorithms: their accuracy, the growth of their reads, and their speed on sparse matrices."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -103,6 +104,7 @@ def nuclear_norm(bench: Bench) -> Iterator[Figure]:
 
 def _fit_sparse(method: str, m: int) -> list[float]:
     """The seconds for an m × m/10 matrix with 10·m entries, and for one with a tenth of them."""
+    warnings.filterwarnings("ignore", "The fit is worse than")  # The entries are noise, which nothing fits.
     seconds = []
     for rows, entries in [(1000, 1000), (m, m), (m, 10 * m)]:
         matrix = sparse.random_array((rows, rows // 10), density=10 * entries / rows**2, format="csr", rng=0)

@@ -1,5 +1,6 @@
 """Races against other libraries on the same points and cores, with the accuracy of every run."""
 
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -24,6 +25,8 @@ Contestant = Callable[[int], tuple[Any, Any] | None]
 RANKS = {"clusters": 20, "mnist": 40}
 OTT_TARGETS = {"clusters": 10, "mnist": 15}
 SKLEARN_TARGETS = {"l1": 20, "l2": 10}
+#: OpenBLAS's threads spin for about 0.1 s after their work, and would slow whoever runs next.
+_SPIN_SECONDS = 0.15
 
 
 def _ours(method: str, points: Array, metric: str, rank: int, budget: int) -> Contestant:
@@ -96,7 +99,10 @@ def _runs(
         _sklearn(points[:300], metric, rank, 0)
         field["scikit-learn"] = partial(_sklearn, points, metric, rank)
         turns.append(("scikit-learn", 0))
-    finished = [(name, seed, *timed(field[name], seed)) for name, seed in turns]
+    finished = []
+    for name, seed in turns:
+        time.sleep(bench.pick(0, _SPIN_SECONDS, _SPIN_SECONDS))
+        finished.append((name, seed, *timed(field[name], seed)))
     for name, seed, factors, seconds in finished:
         reads = len(points) ** 2 if name == "scikit-learn" else budget
         row = {"metric": metric, "points": len(points), "rank": rank, "method": name, "reads": reads, "seed": seed}
