@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from itertools import islice
 
 import numpy as np
@@ -58,7 +59,7 @@ def few_matrices(monkeypatch):
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_suite_measures_something(suite, monkeypatch):
     # Compiling ott-jax and starting Dask take most of a quick run, and other tests drive both.
-    monkeypatch.setattr(bench, "find_spec", lambda module: None if module in ("ott", "distributed") else module)
+    monkeypatch.setattr(bench, "find_spec", lambda name: None if name in ("ott", "distributed") else find_spec(name))
     figures = run_suite(Bench("quick", DATA), suite)
     assert figures
     assert np.isfinite([figure.measured for figure in figures]).all()
