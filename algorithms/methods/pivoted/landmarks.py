@@ -38,6 +38,14 @@ class Side:
 
         return alike(self.marks) / alike(self.marks[self.chosen])
 
+    @property
+    def novelty(self) -> Array:
+        """One for each kind that has no landmark, shared among the rows that it stands for."""
+        _, kind = np.unique(self.marks, return_inverse=True)
+        shares = 1 / np.bincount(kind, self.pilot.mass)
+        shares[kind[self.chosen]] = 0
+        return shares[kind]
+
     def reserve(self, count: int) -> None:
         """Make room for `count` lines in all."""
         if count > self._storage.shape[1]:

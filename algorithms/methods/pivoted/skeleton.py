@@ -177,7 +177,8 @@ class Cross(Skeleton):
         """What `Side.draw` needs. A row scores by its leverage, and by its distance from every landmark column.
 
         The leverage of a row c is c·(WᵀW + λ)⁻¹·cᵀ, which is large where the landmark rows W do not span it. Only
-        the distance sees a cluster that has neither a landmark row nor a landmark column.
+        the distance sees a cluster that has neither a landmark row nor a landmark column. A singular W may span a rare
+        category's rows by chance, so there most landmarks go to the kinds of row that have none.
         """
         mass, W = side.pilot.mass, side.lines[side.chosen]
         if not side.lines.size:
@@ -187,8 +188,11 @@ class Cross(Skeleton):
         if gram.max() > 1e-280:
             values, vectors = np.linalg.eigh(gram)
             # A square W has small singular values by chance, and λ keeps them from counting.
-            damping = abs(np.median(values[-min(W.shape) :])) + 1e-12 * values[-1]
-            probes = self.rng.standard_normal((len(gram), _LEVERAGE_PROBES)) / np.sqrt(values + damping)[:, None]
+            median, rounding = abs(np.median(values[-min(W.shape) :])), 1e-12 * values[-1]
+            scales = np.sqrt(values + median + rounding)[:, None]
+            probes = self.rng.standard_normal((len(gram), _LEVERAGE_PROBES)) / scales
             terms.append((1, squared_norms(side.lines @ (vectors @ probes))))
+            if median < rounding:
+                terms.append((3, side.novelty))
         scores = sum((share * mass * term / (mass @ term) for share, term in terms if term.any()), 0 * mass)
         return scores, gram.diagonal() - 2 * gram

@@ -84,7 +84,7 @@ def test_a_budget_alone_is_as_good_as_the_best_rank(features, symmetric):
     budget = 50_000 if symmetric else 100_000
 
     def error(rank):
-        return np.median([relative_error(A, approximate(oracle, rank, budget=budget, rng=seed)) for seed in range(8)])
+        return np.median([relative_error(A, approximate(oracle, rank, budget=budget, rng=seed)) for seed in range(16)])
 
     assert error(None) <= 1.05 * min(map(error, (15, 50)))
     assert approximate(oracle, budget=budget, rng=0).queries <= budget

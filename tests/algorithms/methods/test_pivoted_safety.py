@@ -88,6 +88,31 @@ def test_a_fit_worse_than_zeros_warns(monkeypatch):
     assert "worse than" in fit.notes[-1]
 
 
+def test_one_heavy_entry_of_the_holdout_does_not_choose_the_damping(monkeypatch):
+    from sublra.algorithms.methods.pivoted import skeleton
+
+    read_holdout = skeleton.read_holdout
+
+    def with_a_close_pair(*args):
+        holdout = read_holdout(*args)
+        holdout.values[np.argmax(holdout.weights * holdout.values**2)] = 0
+        return holdout
+
+    monkeypatch.setattr(skeleton, "read_holdout", with_a_close_pair)
+    X, Y = np.split(np.random.default_rng(0).lognormal(size=(2000, 4)), [1200])
+    A, oracle = cdist(X, Y, "chebyshev"), DistanceOracle(X, Y, metric="chebyshev")
+    worst = max(np.linalg.norm(A - approximate(oracle, 15, rng=seed).to_dense()) for seed in range(10))
+    assert worst < 1.08 * optimum(A, 15)
+
+
+def test_a_rare_category_among_many_kinds_of_row_comes_back_exactly():
+    rng = np.random.default_rng(0)
+    rare = rng.choice(8, 2000, p=[0.006] + [0.142] * 7)
+    X, Y = np.split(np.column_stack([rare, rng.integers(3, size=(2000, 2)), rng.integers(2, size=(2000, 2))]), [1200])
+    A, oracle = cdist(X, Y, "hamming"), DistanceOracle(X, Y, metric="hamming")
+    assert max(relative_error(A, approximate(oracle, 15, rng=seed)) for seed in range(15)) < 1e-7
+
+
 @pytest.mark.parametrize("metric", ["hamming", "chebyshev"])
 def test_a_few_common_points_among_many_rare_ones(metric):
     rng = np.random.default_rng(0)

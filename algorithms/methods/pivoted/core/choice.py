@@ -4,7 +4,7 @@ In the letters of `bases.py`, let Hᵀ·f·K = a·diag(μ)·bᵀ, with the k lar
 whose factors are C·(V·f·K·b/√μ) and Rᵀ·(U·f·H·a/√μ). The holdout chooses f.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from sublra.oracle.indexing import Array
 
 #: A core pays for amplifying the rows that no sample has seen, as if one row in this many were unlike all others.
 _UNSEEN_ROWS = 1000
+#: The most of the holdout's error that one entry counts for, where every core misses it.
+_LARGEST_SHARE = 0.03
 #: Fewer entries than this would set a scale by chance.
 _ENTRIES_FOR_A_SCALE = 64
 
@@ -62,12 +64,33 @@ def doubts(bases: Bases, rows: Side, cols: Side, rng: np.random.Generator) -> tu
 def best_core(bases: Bases, rank: int, holdout: Holdout, items: int, threads: int) -> Core:
     """The core with the least error on the holdout, for a matrix of so many rows and columns in all."""
     halves = [half for half in (bases.dampings[::2], bases.dampings[1::2]) if half]
-    winners = run_tasks(lambda half: _best_of(half, bases, rank, holdout, items), halves, threads)
-    return min(winners, key=lambda winner: winner[0])[1]
+    trials = run_tasks(lambda half: _trials(half, bases, rank, holdout), halves, threads)
+    cores, fitted, gains = (np.concatenate(part) for part in zip(*trials, strict=True))
+    # An entry that every core misses badly would decide by chance, so it is discounted. One that any core fits is not.
+    common = _scaled(fitted, holdout.values, holdout.weights)[1].min(axis=0)
+    weights = holdout.weights / (1 + common / (_LARGEST_SHARE * common.sum() or 1))
+    scales, errors = _scaled(fitted, holdout.values, weights)
+    t = np.argmin(errors.sum(axis=1) * (1 + gains / items / _UNSEEN_ROWS))
+    core, root = cores[t], np.sqrt(scales[t])
+    return replace(core, to_left=root * core.to_left, to_right=root * core.to_right)
 
 
-def _best_of(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdout, items: int) -> tuple[float, Core]:
-    """The least score among some dampings, with its core. Arrays have one more axis, for the damping."""
+def _scaled(fitted: Array, values: Array, weights: Array) -> tuple[Array, Array]:
+    """The best multiple of each row of `fitted`, and that multiple's weighted squared error at each entry.
+
+    The leading component of a distance matrix is so large that a small bias in its scale could set the error.
+    """
+    size, scales = np.square(fitted) @ weights, np.ones(len(fitted))
+    if np.count_nonzero(weights) >= _ENTRIES_FOR_A_SCALE:
+        scales = np.divide(fitted @ (weights * values), size, out=scales, where=size > 0).clip(0, 1.1)
+    return scales, np.square(values - scales[:, None] * fitted) * weights
+
+
+def _trials(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdout) -> tuple[list[Core], Array, Array]:
+    """The core of each damping, its values at the holdout, and its gain. Arrays have one more axis, for the damping.
+
+    The gain is the squared norm of what the fit makes of a unit of noise at every landmark.
+    """
     shifts = np.array([damping.shift for damping in candidates])
     f = np.stack([damping.inverse(bases.w) for damping in candidates])[:, :, None]
     if bases.U is bases.V:
@@ -86,18 +109,9 @@ def _best_of(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdou
         to_right = _side_by_side(bases.U, f * (bases.H @ (a[:, :, :rank] * scales)))
 
     fitted = holdout.fitted(*holdout.factors(to_left, to_right, signs, shifts))
-    # The leading component of a distance matrix is so large that a small bias in its scale could set the error.
-    size, scales = np.square(fitted) @ holdout.weights, np.ones(len(fitted))
-    if np.count_nonzero(holdout.weights) >= _ENTRIES_FOR_A_SCALE:
-        np.divide(fitted @ (holdout.weights * holdout.values), size, out=scales, where=size > 0)
-        scales = scales.clip(0, 1.1)
-    errors = np.square(holdout.values - scales[:, None] * fitted) @ holdout.weights
-    # The gain is the squared norm of what the fit makes of a unit of noise at every landmark.
     gains = sum(np.einsum("jtk,jtk,tk->t", mixing, mixing, sizes) for mixing in (to_left, to_right))
-    scores = errors * (1 + gains / items / _UNSEEN_ROWS)
-    t = int(scores.argmin())
-    root = np.sqrt(scales[t])
-    return scores[t], Core(root * to_left[:, t], root * to_right[:, t], None if signs is None else signs[t], shifts[t])
+    cores = [Core(to_left[:, t], to_right[:, t], None if signs is None else signs[t], s) for t, s in enumerate(shifts)]
+    return cores, fitted, gains
 
 
 def _side_by_side(basis: Array, stack: Array) -> Array:
