@@ -109,7 +109,7 @@ def _trials(candidates: list[Damping], bases: Bases, rank: int, holdout: Holdout
         to_right = _side_by_side(bases.U, f * (bases.H @ (a[:, :, :rank] * scales)))
 
     fitted = holdout.fitted(*holdout.factors(to_left, to_right, signs, shifts))
-    gains = sum(np.einsum("jtk,jtk,tk->t", mixing, mixing, sizes) for mixing in (to_left, to_right))
+    gains = np.einsum("jtk,tk->t", to_left**2, sizes) + np.einsum("jtk,tk->t", to_right**2, sizes)
     cores = [Core(to_left[:, t], to_right[:, t], None if signs is None else signs[t], s) for t, s in enumerate(shifts)]
     return cores, fitted, gains
 
