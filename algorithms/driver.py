@@ -11,7 +11,7 @@ from sublra.algorithms.error.estimate import with_estimate
 from sublra.algorithms.lowrank import LowRank
 from sublra.algorithms.method import Method
 from sublra.algorithms.progress import progress_bar
-from sublra.algorithms.registry import METHODS, find_method
+from sublra.algorithms.registry import DEFAULT_METHOD, METHODS, find_method
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.blas import serial_blas
 from sublra.oracle.memory import reuse_freed_pages
@@ -22,7 +22,7 @@ def approximate(
     oracle: Oracle,
     rank: int | None = None,
     *,
-    method: str = "pivoted",
+    method: str = DEFAULT_METHOD,
     budget: int | None = None,
     eps: float | None = None,
     tol: float | None = None,
@@ -148,9 +148,9 @@ def _with_verdict(fit: LowRank) -> LowRank:
     assert fit.error is not None
     notes = [fit.error.note] if fit.error.note else []
     if fit.error.value > 1:
+        remedy = "Raise budget" if fit.method == DEFAULT_METHOD else "Raise budget, or try the default method"
         notes.append(
-            f"The fit is worse than a matrix of zeros: its relative error is {fit.error}. Do not use it. Raise budget, "
-            "or try the default method."
+            f"The fit is worse than a matrix of zeros: its relative error is {fit.error}. Do not use it. {remedy}."
         )
         warnings.warn(notes[-1], stacklevel=3)
     elif fit.error.explained is not None and fit.error.explained < 0.5:

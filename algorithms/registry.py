@@ -7,6 +7,7 @@ from types import MappingProxyType
 from sublra.algorithms.method import DECLARED, Method
 
 METHODS: Mapping[str, Method] = MappingProxyType(DECLARED)
+DEFAULT_METHOD = "pivoted"
 
 
 def find_method(name: str) -> Method:

@@ -86,6 +86,7 @@ def test_a_fit_worse_than_zeros_warns(monkeypatch):
     with pytest.warns(UserWarning, match="worse than a matrix of zeros"):
         fit = approximate(DistanceOracle(blobs(500)), 5, rng=0)
     assert "worse than" in fit.notes[-1]
+    assert fit.notes[-1].endswith("Raise budget.")
 
 
 def test_one_heavy_entry_of_the_holdout_does_not_choose_the_damping(monkeypatch):
