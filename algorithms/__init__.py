@@ -8,7 +8,8 @@ from sublra.algorithms.driver import approximate
 from sublra.algorithms.error.estimate import estimate_error
 from sublra.algorithms.error.exact import exact_error
 from sublra.algorithms.error.schatten import Score, schatten_error
-from sublra.algorithms.lowrank import ErrorEstimate, LowRank, load
+from sublra.algorithms.loading import load
+from sublra.algorithms.lowrank import ErrorEstimate, LowRank
 from sublra.algorithms.registry import METHODS
 
 # One line for each method, in the order of `METHODS`. Importing a method declares it.

@@ -13,17 +13,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sublra.algorithms.extension import Extension, read_only, warn_of_other_metric
-from sublra.algorithms.io.archive import plain_labels, read_archive, write_archive
+from sublra.algorithms.io.archive import OPTIONAL_FACTS, SAVED_FACTS, plain_labels, write_archive
 from sublra.algorithms.io.csv import write_csv
 from sublra.oracle.base import Oracle
 from sublra.oracle.compute.rows import take_rows
-from sublra.oracle.indexing import Array, Positions, check_index, positions
+from sublra.oracle.indexing import Array, Positions, check_index
 from sublra.oracle.memory import require_memory
 from sublra.oracle.reader import Reader, Receipt
-
-_SAVED_FACTS = ("method", "queries", "phases", "notes")
-#: The first release saved none of these.
-_OPTIONAL_FACTS = ("metric", "squared")
 
 
 @dataclass(frozen=True)
@@ -288,7 +284,7 @@ class LowRank:
         if Path(path).suffix.lower() == ".csv":
             write_csv(path, np.asarray(self.left), [f"factor_{c + 1}" for c in range(self.rank)], labels)
             return
-        facts = {name: getattr(self, name) for name in (*_SAVED_FACTS, *_OPTIONAL_FACTS)}
+        facts = {name: getattr(self, name) for name in (*SAVED_FACTS, *OPTIONAL_FACTS)}
         right = self.right if self.signs is None else self.left * self.signs  # On Dask this stays lazy.
         arrays = {"left": self.left, "right": right, "signs": self.signs, "labels": labels}
         if self.extension is not None:
@@ -389,50 +385,6 @@ class LowRank:
         if self.signs is not None:
             changes["signs"] = pad(self.signs, 1)
         return self.replace(**changes)
-
-
-def load(path: str | PathLike[str]) -> LowRank:
-    """Open a fit that `LowRank.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : str or os.PathLike
-        A ``.npz`` file, or a Zarr store, whose factors come back as Dask arrays.
-
-    Returns
-    -------
-    LowRank
-        With `None` for what an earlier release did not save.
-
-    Raises
-    ------
-    ValueError
-        If the file is truncated, foreign or newer. The message says which.
-
-    Examples
-    --------
-    >>> import tempfile, sublra
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     sublra.LowRank([[1], [2]], [[3]]).save(f"{folder}/fit.npz")
-    ...     sublra.load(f"{folder}/fit.npz").shape
-    (2, 1)
-    """
-    return read_archive(path, _restore)
-
-
-def _restore(facts: Mapping[str, Any], arrays: Mapping[str, Any]) -> LowRank:
-    fit = LowRank(arrays["left"], arrays["right"], **{name: facts[name] for name in _SAVED_FACTS})
-    fit = fit.replace(**{name: facts.get(name) for name in _OPTIONAL_FACTS})
-    signs, landmarks, weights, labels = map(arrays.get, ("signs", "landmarks", "extension", "labels"))
-    if signs is not None and (signs.shape != (fit.rank,) or fit.shape[0] != fit.shape[1]):
-        raise ValueError("the signs do not match the factors")
-    if weights is not None:
-        if landmarks is None or weights.shape != (len(landmarks), fit.rank):
-            raise ValueError("the extension does not match the landmarks")
-        fit = fit.replace(extension=Extension(landmarks, weights, fit.metric, facts.get("parameters")))
-    if "row_landmarks" in facts:
-        fit = fit.replace(row_landmarks=positions(check_index(facts["row_landmarks"], fit.shape[0], "row")))
-    return fit.replace(error=facts["error"] and ErrorEstimate(**facts["error"]), labels=labels, signs=signs)
 
 
 def _factor(factor: Any, name: str) -> Array:

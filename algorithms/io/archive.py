@@ -18,6 +18,9 @@ from sublra.oracle.memory import require_memory
 T = TypeVar("T")
 
 FORMAT_VERSION = 1
+SAVED_FACTS = ("method", "queries", "phases", "notes")
+#: The first release saved none of these.
+OPTIONAL_FACTS = ("metric", "squared")
 _ARRAYS = ("left", "right", "signs", "landmarks", "extension", "labels")
 
 

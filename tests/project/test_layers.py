@@ -22,7 +22,9 @@ ORDERS = {
     "oracle.compute": "blas progress threads dask_jobs dask_arrays rows",
     "oracle.graph": "adjacency searches",
     "oracle.points": "products threads executor cluster",
-    "algorithms": "numerics arguments budget io extension lowrank error method steps methods registry progress driver",
+    "algorithms": (
+        "numerics arguments budget io extension lowrank loading error method steps methods registry progress driver"
+    ),
     "algorithms.error": "sparse exact draws interval lines",
     "algorithms.methods": "",
     "algorithms.methods.pivoted": (
